@@ -1,0 +1,26 @@
+project('scar', 'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=3',
+                    'debug=true', 'b_lto=true'])
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE', '-DSCAR_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
+  language: 'c')
+
+root_include = include_directories('.')
+bsd_dep = dependency('libbsd')
+xxhash_dep = dependency('libxxhash')
+math_dep = cc.find_library('m')
+thread_dep = dependency('threads')
+
+subdir('store')
+subdir('dataplane')
+subdir('txn')
+subdir('ctrl')
+subdir('client')
+subdir('apps')
+subdir('tests')
