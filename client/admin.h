@@ -1,0 +1,78 @@
+/*
+ * Administration, for SCAR's own programs: the map, counters, generators, waiting and verifying.
+ * Not installed. These follow the rules of scar.h, and leave their causes in scar_error().
+ * Nodes count from 0 in arguments and masks, and from 1 in messages.
+ */
+#pragma once
+
+#include "client/scar.h"
+#include "txn/wire.h"
+
+#define ADMIN_COUNTER_NAME_MAX 255
+#define ADMIN_PARTITIONS_MAX (WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX)
+
+/* Blocks until an attached client has a map. */
+enum scar_status admin_connect(struct scar_client *client);
+
+/* The newest map that the client has seen, or NULL. Polling may change its contents. */
+const struct wire_map *admin_map(const struct scar_client *client);
+
+/* The committed epoch that a reply reported, or 0 if the result came from no reply. */
+uint64_t admin_result_epoch(const struct scar_result *result);
+
+/* A request without an identity, for one lcore and no other. */
+struct admin_request {
+    enum wire_kind kind;
+    unsigned node;
+    unsigned lcore;
+    unsigned timeout_ms; /* 0 for the client's */
+    const void *body;
+    size_t body_size;
+};
+
+/* The reply's body is the result's value 0. The client must have a map. */
+enum scar_status admin_send_async(struct scar_client *client, const struct admin_request *request,
+                                  scar_callback *done, void *context);
+
+/* All that follows blocks. */
+
+enum scar_status admin_send(struct scar_client *client, const struct admin_request *request);
+
+typedef void admin_counter_visitor(void *context, const char *name, uint64_t value);
+
+/* Visits each counter of one lcore. */
+enum scar_status admin_counters(struct scar_client *client, unsigned node, unsigned lcore,
+                                admin_counter_visitor *visit, void *context);
+
+/* Visits each counter in the result of a WIRE_COUNTERS request; false if it does not parse. */
+bool admin_visit_counters(const struct scar_result *result, admin_counter_visitor *visit,
+                          void *context);
+
+/* Starts a generator on one lcore, or stops it if load->generator is 0. */
+enum scar_status admin_load(struct scar_client *client, unsigned node, unsigned lcore,
+                            const struct wire_load *load);
+
+/* What each node says of the cluster. Too large for a stack. */
+struct admin_survey {
+    uint64_t answered;
+    unsigned newest; /* of those, a node with the highest view */
+    uint64_t epochs[WIRE_NODES_MAX];
+    struct wire_map maps[WIRE_NODES_MAX];
+};
+
+/* Asks all nodes at once, and gives each `patience_ms`. Fails only if none answers. */
+enum scar_status admin_survey(struct scar_client *client, unsigned patience_ms,
+                              struct admin_survey *survey);
+
+/* Waits until all members serve in one view, in which every partition has all its replicas. */
+enum scar_status admin_wait(struct scar_client *client, unsigned timeout_ms);
+
+struct admin_verification {
+    unsigned partition_count;
+    unsigned differing_count; /* of partitions */
+    uint64_t rows;
+    struct wire_verdict partitions[ADMIN_PARTITIONS_MAX]; /* each summed over its stretches */
+};
+
+/* Compares the replicas of every partition. SCAR_OK says that it could, not that they agree. */
+enum scar_status admin_verify(struct scar_client *client, struct admin_verification *verification);
