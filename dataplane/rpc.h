@@ -55,7 +55,10 @@ enum rpc_close_cause {
     RPC_CLOSED_FOREIGN, /* the server belongs to another cluster */
 };
 
-/* What an endpoint is handed. Callbacks may call anything here but receive, flush and destroy. */
+/*
+ * What an endpoint is handed. The first three functions must not call the endpoint. The others
+ * may call anything here but receive, flush and destroy.
+ */
 struct rpc_host {
     void *context;
     void *(*allocate)(void *context, size_t size); /* 8-byte aligned, or NULL */
@@ -106,7 +109,7 @@ struct rpc_counters {
 uint64_t rpc_cluster_id(const char *name);
 
 struct rpc *rpc_create(const struct rpc_config *config, const struct rpc_host *host);
-void rpc_destroy(struct rpc *rpc);
+void rpc_destroy(struct rpc *rpc); /* frees its links, with no packet and no callback */
 const struct rpc_counters *rpc_counters(const struct rpc *rpc);
 
 void rpc_receive(struct rpc *rpc, const struct rpc_packet *packets, unsigned count,
@@ -114,6 +117,12 @@ void rpc_receive(struct rpc *rpc, const struct rpc_packet *packets, unsigned cou
 
 /* Transmits what is queued or due. Costs next to nothing when nothing is. */
 void rpc_flush(struct rpc *rpc, uint64_t now_ns);
+
+/*
+ * Makes the next rpc_flush() send the acknowledgements that are waiting for a ride. For a thread
+ * about to neglect its endpoint, whose peers would otherwise resend and in the end give up.
+ */
+void rpc_hasten_acks(struct rpc *rpc);
 
 /* When rpc_flush() next has work; at or before the present if it has some now. */
 uint64_t rpc_deadline_ns(const struct rpc *rpc);

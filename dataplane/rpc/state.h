@@ -1,0 +1,231 @@
+/*
+ * The RPC's private state, and what its files offer one another. All of it belongs to the thread
+ * that owns the endpoint.
+ *
+ * Whatever gives a link work puts it on the ready list. rpc_flush() serves that list, and leaves
+ * each link in the timer heap if it awaits anything. An idle link is in neither.
+ */
+#pragma once
+
+#include <sys/param.h>
+#include <sys/queue.h>
+
+#include "dataplane/rpc/packet.h"
+#include "dataplane/rpc/path.h"
+
+#define CLIENT_WINDOW 256U /* packets that a client link holds out of order or while paused */
+#define POOL_FREE_MAX 256U /* packet buffers kept for reuse */
+#define SPENT_SLOTS 256U   /* see rpc_handshake_spend() */
+#define SILENCE_STRIKES 4U /* a link_timeout_ns is counted in at least this many waits */
+#define ASSEMBLY_BUDGET (4 * (size_t)RPC_MESSAGE_MAX) /* bytes, for all accepted links together */
+
+enum segment_state {
+    SEGMENT_QUEUED,
+    SEGMENT_IN_FLIGHT,
+    SEGMENT_LOST,
+    SEGMENT_HELD, /* the other end has it, but has not delivered it */
+};
+
+/* The payload of one data packet, on its way out or held for delivery. */
+struct segment {
+    TAILQ_ENTRY(segment) entry;
+    uint8_t *payload;
+    void *block; /* in the last slice of a message: the memory of all its slices */
+    uint64_t sequence;
+    uint64_t sent_ns;
+    uint16_t size;
+    uint8_t type;  /* enum packet_type */
+    uint8_t state; /* enum segment_state */
+    bool resent;
+};
+
+TAILQ_HEAD(segment_list, segment);
+
+/* Segments that are each followed by room for the payload of a packet. */
+struct pool {
+    struct segment_list free;
+    unsigned free_count;
+    unsigned payload_max;
+};
+
+/* Messages from rpc_reserve() until they are acknowledged. */
+struct queue {
+    uint8_t *at; /* in the last segment, while it takes more messages; else NULL */
+    size_t room;
+    struct segment_list segments;
+    struct segment *unsent; /* the first that has never been sent */
+    size_t bytes;           /* but for those of a segment that is still open */
+    unsigned payload_max;
+};
+
+struct sender {
+    uint64_t next;         /* the sequence number of `unsent` */
+    uint64_t acknowledged; /* that of the first segment */
+    uint64_t held_end;     /* one past the last that the other end is known to hold */
+    uint64_t recovery_end; /* losses before this have already shrunk the window */
+    unsigned peer_window;
+    unsigned in_flight;
+    unsigned lost;
+
+    bool waiting; /* for an answer, since waiting_since_ns */
+    uint64_t waiting_since_ns;
+    unsigned backoff;    /* timeouts since the last progress */
+    unsigned unanswered; /* timeouts since the last packet */
+    uint64_t silence_ns;
+    bool overslept; /* this thread has, during the present silence */
+};
+
+struct receiver {
+    uint64_t expected;
+    struct segment_list held; /* in order of sequence */
+    unsigned window;
+    bool paused;
+    bool window_closed; /* as the other end was last told */
+
+    uint8_t *assembly; /* a message of which some slices have arrived */
+    size_t assembly_size;
+    size_t assembled;
+    uint64_t stall_due_ns;
+    unsigned stalls;
+
+    uint64_t ack_due_ns;
+    unsigned unacknowledged;
+    uint32_t echo_us;
+    uint64_t echo_arrived_ns; /* RPC_NEVER before the first data packet */
+};
+
+enum link_kind {
+    LINK_PAIRED,
+    LINK_CONNECTED,
+    LINK_ACCEPTED
+};
+
+/* A connected link passes through these in order (handshake.c). Others start out open. */
+enum link_state {
+    LINK_HELLO,
+    LINK_CONNECT,
+    LINK_OPEN,
+    LINK_CLOSED
+};
+
+struct rpc_link {
+    struct queue queue;
+    struct rpc *rpc;
+    void *user;
+    enum link_kind kind;
+    enum link_state state;
+    struct rpc_address address;
+    uint64_t id;     /* a session number, a nonce during LINK_HELLO, or the server's cookie */
+    uint64_t serial; /* of the challenge that gave the cookie */
+    struct pool *pool;
+
+    struct sender sender;
+    struct receiver receiver;
+    struct path path;
+
+    LIST_ENTRY(rpc_link) bucket_entry; /* in the table, or once closed among the dead */
+    TAILQ_ENTRY(rpc_link) ready_entry;
+    TAILQ_ENTRY(rpc_link) accepted_entry;
+    bool ready;
+    unsigned timer; /* its place in the heap; 0 if it has none */
+};
+
+LIST_HEAD(link_bucket, rpc_link);
+TAILQ_HEAD(link_list, rpc_link);
+
+struct timer {
+    uint64_t due_ns;
+    struct rpc_link *link;
+};
+
+struct rpc {
+    struct rpc_config config;
+    struct rpc_host host;
+    struct rpc_counters counters;
+    uint64_t now_ns;
+
+    struct link_list ready;
+    struct timer *timers; /* a binary heap that starts at index 1 */
+    unsigned timer_count;
+    unsigned timer_capacity; /* more than link_count, so that setting a timer cannot fail */
+
+    struct link_list accepted; /* the least recently heard first */
+    unsigned accepted_count;
+    unsigned link_count;
+    size_t assembly_bytes; /* of accepted links */
+
+    bool busy;               /* within receive or flush, which may be using any link */
+    struct link_bucket dead; /* closed meanwhile, and freed when they return */
+
+    struct pool paired_pool;
+    struct pool client_pool;
+
+    uint64_t serial; /* of the last challenge or nonce */
+    uint64_t spent[SPENT_SLOTS];
+
+    unsigned bucket_bits;
+    struct link_bucket buckets[];
+};
+
+static inline void *rpc_allocate(const struct rpc *rpc, size_t size)
+{
+    return rpc->host.allocate(rpc->host.context, size);
+}
+
+static inline void rpc_release(const struct rpc *rpc, void *memory)
+{
+    if (memory != NULL)
+        rpc->host.release(rpc->host.context, memory);
+}
+
+/* endpoint.c. Fills in the version, cluster and stamp. */
+void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet);
+void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id);
+
+/* link.c */
+struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rpc_address address,
+                                 uint64_t id);
+struct rpc_link *rpc_link_find(struct rpc *rpc, bool paired, struct rpc_address address,
+                               uint64_t id);
+void rpc_link_rename(struct rpc_link *link, uint64_t id);
+void rpc_link_wake(struct rpc_link *link);
+void rpc_link_fail(struct rpc_link *link, enum rpc_close_cause cause);
+void rpc_links_reap(struct rpc *rpc);
+void rpc_links_destroy(struct rpc *rpc);
+
+/* timers.c */
+bool rpc_timers_make_room(struct rpc *rpc);
+void rpc_timer_set(struct rpc_link *link, uint64_t due_ns); /* RPC_NEVER cancels it */
+
+/* queue.c */
+void rpc_pool_init(struct pool *pool, unsigned packet_size);
+void rpc_pool_destroy(struct rpc *rpc, struct pool *pool);
+struct segment *rpc_segment_take(struct rpc_link *link, enum packet_type type);
+void rpc_segment_return(struct rpc_link *link, struct segment *segment);
+struct segment *rpc_queue_advance(struct queue *queue); /* yields `unsent`, closed to additions */
+void rpc_queue_drop_first(struct rpc_link *link);
+void rpc_queue_clear(struct rpc_link *link);
+
+/* sender.c */
+void rpc_sender_heard(struct rpc_link *link);
+uint64_t rpc_sender_take_echo(struct rpc_link *link, const struct packet *packet);
+void rpc_sender_take_ack(struct rpc_link *link, const struct packet *packet);
+bool rpc_sender_expire(struct rpc_link *link); /* true if a wait ended; may close the link */
+void rpc_sender_wait(struct rpc_link *link);
+void rpc_sender_flush(struct rpc_link *link);
+uint64_t rpc_sender_due_ns(const struct rpc_link *link);
+
+/* receiver.c. The first two call the host, so the link may be closed when they return. */
+void rpc_receiver_take_data(struct rpc_link *link, const struct packet *packet);
+void rpc_receiver_resume(struct rpc_link *link);
+void rpc_receiver_transmit(struct rpc_link *link, struct packet *packet); /* adds the ack */
+void rpc_receiver_flush(struct rpc_link *link);
+uint64_t rpc_receiver_due_ns(const struct rpc_link *link);
+void rpc_receiver_clear(struct rpc_link *link);
+
+/* handshake.c */
+void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
+void rpc_handshake_mismatch(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
+void rpc_handshake_finish(struct rpc_link *link);
+void rpc_handshake_flush(struct rpc_link *link);
+void rpc_handshake_spend(struct rpc_link *link);
