@@ -127,11 +127,11 @@ void rpc_sender_take_ack(struct rpc_link *link, const struct packet *packet)
         sender->waiting = false;
         sender->backoff = 0;
     }
+    if (packet->type == PACKET_ACK || !(packet->flags & PACKET_HOLDING))
+        detect_losses(link, echoed_ns);
     if (window_in_use &&
         (sender->acknowledged >= sender->recovery_end || link->path.window < link->path.threshold))
         rpc_path_grow(&link->path, arrived);
-    if (packet->type == PACKET_ACK || !(packet->flags & PACKET_HOLDING))
-        detect_losses(link, echoed_ns);
 }
 
 uint64_t rpc_sender_due_ns(const struct rpc_link *link)
