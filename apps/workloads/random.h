@@ -60,17 +60,15 @@ static inline bool random_chance(struct random *random, unsigned percent)
     return random_below(random, 100) < percent;
 }
 
-/* `size` is at least 8. */
+/* Fills at least 8 bytes. Each word is uniform, though they all follow from two draws. */
 static inline void random_fill(struct random *random, uint8_t *bytes, size_t size)
 {
-    struct random local = *random; /* stays in a register, as `bytes` cannot alias it */
-    uint64_t word;
+    uint64_t word = random_next(random);
+    uint64_t step = random_next(random);
 
     for (size_t at = 0; at + sizeof(word) < size; at += sizeof(word)) {
-        word = random_next(&local);
         memcpy(bytes + at, &word, sizeof(word));
+        word += step;
     }
-    word = random_next(&local);
     memcpy(bytes + size - sizeof(word), &word, sizeof(word));
-    *random = local;
 }

@@ -19,6 +19,11 @@ static inline uint64_t row_key(unsigned partition, uint32_t number)
     return htobe16((uint16_t)partition) | (uint64_t)number << 32;
 }
 
+static inline unsigned row_partition(uint64_t key)
+{
+    return be16toh((uint16_t)key);
+}
+
 /*
  * Keys are ordered reads, updates, overwrites. New values follow the last key, and the rows to
  * write take them in turn, starting over if there are too few.

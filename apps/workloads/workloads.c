@@ -10,7 +10,7 @@ _Static_assert(sizeof(struct workload_parameters) == 16, "the block's layout is 
 
 const struct workload *workload_find(const char *name)
 {
-    static const struct workload *const all[] = {&ycsb_workload, &retwis_workload,
+    static const struct workload *const all[] = {&ycsb_workload, &retwis_workload, &tpcc_workload,
                                                  &counter_workload, NULL};
 
     for (const struct workload *const *workload = all; *workload != NULL; workload++) {

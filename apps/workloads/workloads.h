@@ -60,6 +60,7 @@ struct workload {
 
 extern const struct workload ycsb_workload;
 extern const struct workload retwis_workload;
+extern const struct workload tpcc_workload;
 extern const struct workload counter_workload;
 
 /* NULL if there is none of that name. */
