@@ -38,19 +38,19 @@ enum packet_type {
 #define PACKET_HOLDING 4U /* packets past `ack` have arrived, and only an ACK says which */
 
 struct packet {
-    uint8_t version;
-    uint8_t type;
-    uint8_t flags;
+    const uint8_t *payload;
+    size_t payload_size;
     uint64_t cluster;
     uint64_t link;
     uint64_t sequence;
     uint64_t ack;      /* every packet before this one has been delivered */
-    uint16_t window;   /* how many packets may be sent, from `ack` on */
     uint32_t stamp_us; /* the sender's clock */
     uint32_t echo_us;  /* the stamp of the last data packet to arrive */
     uint16_t delay_us; /* how long ago that was */
-    const uint8_t *payload;
-    size_t payload_size;
+    uint16_t window;   /* how many packets may be sent, from `ack` on */
+    uint8_t version;
+    uint8_t type;
+    uint8_t flags;
 };
 
 enum packet_verdict {

@@ -114,10 +114,10 @@ static void deliver(struct rpc_link *link, enum packet_type type, struct reader 
     if (type == PACKET_FIRST && !begin_assembly(link, get_u32(&payload)))
         return;
     receiver->expected++;
-    if (type == PACKET_BATCH)
-        deliver_batch(link, &payload);
-    else
+    if (receiver->assembly != NULL)
         deliver_slice(link, &payload);
+    else
+        deliver_batch(link, &payload);
 }
 
 void rpc_receiver_resume(struct rpc_link *link)

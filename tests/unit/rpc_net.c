@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#define BOTTLENECK_PACKETS 40
 #define PATIENCE_NS (3600 * SECOND)
 
 uint64_t net_random(struct net *net, uint64_t bound)
@@ -51,6 +52,7 @@ static void transmit(void *context, struct rpc_address to, const uint8_t *data, 
     struct host *host = context;
     struct net *net = host->net;
     struct flight flight = {.from = host, .to = &net->hosts[to.port], .size = size};
+    uint64_t departure_ns = MAX(net->now_ns, flight.to->busy_until_ns) + net->packet_ns;
 
     if (net->recording)
         enqueue(&net->recorded, &flight, data);
@@ -58,8 +60,11 @@ static void transmit(void *context, struct rpc_address to, const uint8_t *data, 
         net->drop_next--;
         return;
     }
+    if (departure_ns > net->now_ns + BOTTLENECK_PACKETS * net->packet_ns)
+        return;
+    flight.to->busy_until_ns = departure_ns;
     do {
-        flight.arrival_ns = net->now_ns + net->delay_ns + net_random(net, net->jitter_ns + 1);
+        flight.arrival_ns = departure_ns + net->delay_ns + net_random(net, net->jitter_ns + 1);
         if (net_random(net, 100) >= net->loss_percent)
             enqueue(&net->flights, &flight, data);
     } while (net_random(net, 100) < net->duplicate_percent);
@@ -117,8 +122,9 @@ static void on_datagram(void *context, struct rpc_address from, const uint8_t *d
 {
     struct host *host = context;
 
+    assert_int_not_equal(from.port, host->address.port);
     for (size_t i = 0; i < size; i++)
-        assert_int_equal(data[i], from.port);
+        assert_int_equal(data[i], 0);
     host->datagrams++;
 }
 

@@ -42,6 +42,7 @@ struct host {
     unsigned end_count;
 
     bool asleep; /* neither flushes nor receives; its packets wait */
+    uint64_t busy_until_ns;
     bool echoes;
     void (*on_messages)(struct host *host, struct end *end);
     unsigned batches;
@@ -70,6 +71,7 @@ struct net {
 
     uint64_t delay_ns;
     uint64_t jitter_ns;
+    uint64_t packet_ns; /* that a packet takes in a short queue before each host */
     unsigned loss_percent;
     unsigned duplicate_percent;
     unsigned drop_next; /* packets */

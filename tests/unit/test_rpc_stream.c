@@ -298,6 +298,23 @@ static void loss_shrinks_the_window(void **state)
     finish(&f);
 }
 
+static void two_senders_share_a_bottleneck_and_keep_it_busy(void **state)
+{
+    struct fixture f = paired(13, RPC_PACKET_DEFAULT);
+    struct host *rival = net_server(f.net, 0);
+    struct end *from_rival = net_pair(f.right, rival);
+
+    (void)state;
+    f.net->packet_ns = 10 * US;
+    send_many(f.a, 10000, FULL);
+    send_many(net_pair(rival, f.right), 10000, FULL);
+    net_run(f.net, 10000 * f.net->packet_ns);
+    assert_in_range(f.b->received + from_rival->received, 9500, 10000);
+    assert_in_range(f.b->received, 2500, 7500);
+    assert_in_range(COUNTER(f.left, retransmissions) + COUNTER(rival, retransmissions), 1, 300);
+    finish(&f);
+}
+
 static void pause_on_arrival(struct host *host, struct end *end)
 {
     (void)host;
@@ -343,6 +360,7 @@ int main(void)
         cmocka_unit_test(the_timeout_follows_the_path_from_lan_to_wan_and_back),
         cmocka_unit_test(a_paired_link_outlasts_an_outage_and_recovers_at_once),
         cmocka_unit_test(loss_shrinks_the_window),
+        cmocka_unit_test(two_senders_share_a_bottleneck_and_keep_it_busy),
         cmocka_unit_test(a_paused_link_holds_back_the_sender_without_timing_out),
     };
 
