@@ -80,7 +80,7 @@ struct rpc_config {
     uint64_t seed;            /* secret and unique to this run of this endpoint */
     unsigned packet_size;     /* on paired links; other links use at most RPC_PACKET_DEFAULT */
     unsigned accept_max;      /* links that clients may open; 0 in a client */
-    uint64_t link_timeout_ns; /* with unacknowledged packets; paired links never time out */
+    uint64_t link_timeout_ns; /* of waiting for the other end; 0, or a paired link, for ever */
 };
 
 #define RPC_COUNTERS(X) \
@@ -130,7 +130,10 @@ uint64_t rpc_deadline_ns(const struct rpc *rpc);
 /* Sends one unreliable message outside any link, at once. */
 void rpc_send_datagram(struct rpc *rpc, struct rpc_address to, const uint8_t *data, size_t size);
 
-/* Packets with another session number, or that come before this call, change nothing. */
+/*
+ * Packets with another session number, or that come before this call, change nothing. A session
+ * number serves once for each peer. Both functions return NULL if memory is out.
+ */
 struct rpc_link *rpc_pair(struct rpc *rpc, struct rpc_address peer, uint64_t session);
 struct rpc_link *rpc_connect(struct rpc *rpc, struct rpc_address server);
 

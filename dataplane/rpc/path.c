@@ -9,6 +9,7 @@
 #define WINDOW_MIN 8U
 #define SLACK_MIN_NS NS_PER_MS
 #define SAMPLE_MAX_NS (2000 * NS_PER_MS)
+#define UNCONFIRMED_MAX_NS (200 * NS_PER_MS)
 #define REORDERING_MIN_NS (50 * NS_PER_US)
 #define BACKOFF_MAX 16U
 
@@ -55,6 +56,9 @@ uint64_t rpc_path_timeout_ns(const struct path *path, unsigned backoff, uint64_t
     uint64_t slack_ns = MAX(4 * path->deviation_ns, SLACK_MIN_NS);
     uint64_t timeout_ns = path->round_trip_ns + slack_ns + ACK_DELAY_NS;
 
+    /* A lone sample may have measured a pause. */
+    if (path->samples < 2)
+        timeout_ns = MIN(timeout_ns, UNCONFIRMED_MAX_NS);
     return MIN(timeout_ns << MIN(backoff, BACKOFF_MAX), MAX(ceiling_ns, 2 * timeout_ns));
 }
 

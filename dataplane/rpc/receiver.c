@@ -246,9 +246,9 @@ static bool has_stalled(struct rpc_link *link)
 {
     struct receiver *receiver = &link->receiver;
     uint64_t now_ns = link->rpc->now_ns;
-    uint64_t timeout_ns = link->rpc->config.link_timeout_ns;
+    uint64_t strike_ns = rpc_strike_ns(link);
 
-    if (link->kind == LINK_PAIRED || timeout_ns == 0 || receiver->paused ||
+    if (strike_ns == RPC_NEVER || receiver->paused ||
         (receiver->assembly == NULL && TAILQ_EMPTY(&receiver->held)))
         return false;
     if (now_ns >= receiver->stall_due_ns) {
@@ -257,7 +257,7 @@ static bool has_stalled(struct rpc_link *link)
         acknowledge_by(receiver, 0);
     }
     if (receiver->stall_due_ns == RPC_NEVER)
-        receiver->stall_due_ns = now_ns + howmany(timeout_ns, SILENCE_STRIKES);
+        receiver->stall_due_ns = now_ns + strike_ns;
     return receiver->stalls == SILENCE_STRIKES;
 }
 

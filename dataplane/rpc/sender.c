@@ -139,6 +139,7 @@ uint64_t rpc_sender_due_ns(const struct rpc_link *link)
     const struct sender *sender = &link->sender;
     const struct segment *first = TAILQ_FIRST(&link->queue.segments);
     uint64_t ceiling_ns = CEILING_NS;
+    uint64_t wait_ns;
 
     if (!sender->waiting)
         return RPC_NEVER;
@@ -149,7 +150,8 @@ uint64_t rpc_sender_due_ns(const struct rpc_link *link)
     /* A client that has gone quiet is more often gone, or busy elsewhere, than cut off. */
     if (link->kind == LINK_ACCEPTED)
         ceiling_ns = MAX(ceiling_ns, sender->silence_ns / 16);
-    return sender->waiting_since_ns + rpc_path_timeout_ns(&link->path, sender->backoff, ceiling_ns);
+    wait_ns = rpc_path_timeout_ns(&link->path, sender->backoff, ceiling_ns);
+    return sender->waiting_since_ns + MIN(wait_ns, rpc_strike_ns(link));
 }
 
 /*
@@ -160,10 +162,9 @@ static bool has_fallen_silent(struct rpc_link *link, uint64_t due_ns)
 {
     struct sender *sender = &link->sender;
     uint64_t now_ns = link->rpc->now_ns;
-    uint64_t timeout_ns = link->rpc->config.link_timeout_ns;
-    uint64_t strike_ns = howmany(timeout_ns, SILENCE_STRIKES);
+    uint64_t strike_ns = rpc_strike_ns(link);
 
-    if (link->kind == LINK_PAIRED || timeout_ns == 0)
+    if (strike_ns == RPC_NEVER)
         return false;
     if (now_ns - due_ns > strike_ns && !sender->overslept) {
         sender->overslept = true;
@@ -171,7 +172,7 @@ static bool has_fallen_silent(struct rpc_link *link, uint64_t due_ns)
         return false;
     }
     sender->silence_ns += MIN(now_ns - sender->waiting_since_ns, strike_ns);
-    return sender->silence_ns >= timeout_ns;
+    return sender->silence_ns >= link->rpc->config.link_timeout_ns;
 }
 
 bool rpc_sender_expire(struct rpc_link *link)

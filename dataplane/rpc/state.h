@@ -178,6 +178,16 @@ static inline void rpc_release(const struct rpc *rpc, void *memory)
         rpc->host.release(rpc->host.context, memory);
 }
 
+/* A share of the link's timeout, or RPC_NEVER if it has none. */
+static inline uint64_t rpc_strike_ns(const struct rpc_link *link)
+{
+    uint64_t timeout_ns = link->rpc->config.link_timeout_ns;
+
+    if (link->kind == LINK_PAIRED || timeout_ns == 0 || timeout_ns == RPC_NEVER)
+        return RPC_NEVER;
+    return (timeout_ns - 1) / SILENCE_STRIKES + 1;
+}
+
 /* endpoint.c. Fills in the version, cluster and stamp. */
 void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet);
 void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id);

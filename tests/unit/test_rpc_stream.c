@@ -240,6 +240,21 @@ static void a_long_sleep_does_not_inflate_the_round_trip(void **state)
     finish(&f);
 }
 
+static void a_sleep_during_the_first_round_trip_delays_recovery_little(void **state)
+{
+    struct fixture f = paired(14, RPC_PACKET_DEFAULT);
+
+    (void)state;
+    send_many(f.a, 1, 1);
+    net_run(f.net, 0);
+    f.left->asleep = true;
+    net_run(f.net, 5 * SECOND);
+    f.left->asleep = false;
+    f.net->drop_next = 1;
+    assert_in_range(ping(&f, 1), 0, 250 * MS);
+    finish(&f);
+}
+
 static void the_timeout_follows_the_path_from_lan_to_wan_and_back(void **state)
 {
     struct fixture f = paired(9, RPC_PACKET_DEFAULT);
@@ -360,6 +375,7 @@ int main(void)
         cmocka_unit_test(the_timeout_follows_the_path_from_lan_to_wan_and_back),
         cmocka_unit_test(a_paired_link_outlasts_an_outage_and_recovers_at_once),
         cmocka_unit_test(loss_shrinks_the_window),
+        cmocka_unit_test(a_sleep_during_the_first_round_trip_delays_recovery_little),
         cmocka_unit_test(two_senders_share_a_bottleneck_and_keep_it_busy),
         cmocka_unit_test(a_paused_link_holds_back_the_sender_without_timing_out),
     };
