@@ -64,7 +64,13 @@ struct admin_survey {
 enum scar_status admin_survey(struct scar_client *client, unsigned patience_ms,
                               struct admin_survey *survey);
 
-/* Waits until all members serve in one view, in which every partition has all its replicas. */
+/* True if a partition has fewer whole replicas among the members than it should. */
+bool admin_partition_is_short(const struct wire_map *map, unsigned partition);
+
+/* SCAR_OK if all members serve in one view, in which every partition has all its replicas. */
+enum scar_status admin_check_health(struct scar_client *client, const struct admin_survey *survey);
+
+/* Surveys the cluster until it is healthy. */
 enum scar_status admin_wait(struct scar_client *client, unsigned timeout_ms);
 
 struct admin_verification {

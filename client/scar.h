@@ -114,8 +114,9 @@ SCAR_API struct scar_value scar_result_value(const struct scar_result *result, s
 SCAR_API bool scar_result_serializable(const struct scar_result *result);
 
 /*
- * The result of the last blocking request. It, and the values that blocking requests give out,
- * last until the client's next blocking request returns.
+ * The result of the last blocking request. It, and the values that scar_get(), scar_get_many() and
+ * scar_call() give out, last until the client's next blocking request, which may take them as
+ * input.
  */
 SCAR_API const struct scar_result *scar_last_result(const struct scar_client *client);
 
@@ -177,6 +178,8 @@ SCAR_API enum scar_status scar_call_async(struct scar_client *client, const char
  * Interactive transactions. One keeps its writes in the client until it commits, holds no lock,
  * and has one request outstanding at a time. A request that fails leaves it as it was, except that
  * after SCAR_CONFLICT it can only end. It ends, and is freed, with one commit or abort.
+ *
+ * A value that it reads, in either form, lasts until it writes that key or ends.
  */
 
 /* These set *tx, to NULL if they return an error. If the callback gets one, abort *tx. */

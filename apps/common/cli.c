@@ -1,0 +1,114 @@
+#include "apps/common/cli.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define DIGITS "0123456789"
+#define MESSAGE_MAX 1024
+
+static bool json_errors;
+
+void cli_version(void)
+{
+    printf("%s %s\n", program_invocation_short_name, SCAR_VERSION);
+    cli_exit(EXIT_SUCCESS);
+}
+
+void cli_use_json(void)
+{
+    json_errors = true;
+}
+
+static void print_warning(const char *message)
+{
+    fflush(stdout); /* keeps the two streams in order where they share a file */
+    fprintf(stderr, "%s: ", program_invocation_short_name);
+    cli_write_text(stderr, message, strlen(message));
+    fputc('\n', stderr);
+}
+
+void cli_warn(const char *format, ...)
+{
+    char message[MESSAGE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    print_warning(message);
+}
+
+void cli_fail(const char *format, ...)
+{
+    char message[MESSAGE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    print_warning(message);
+    if (json_errors)
+        cli_print_json(json_pack("{s:o}", "error", cli_json_text(message)));
+    exit(CLI_EXIT_ERROR);
+}
+
+void cli_exit(int status)
+{
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        cli_warn("cannot write to standard output: %s", strerror(errno));
+        exit(CLI_EXIT_ERROR);
+    }
+    exit(status);
+}
+
+void *cli_allocate(size_t size)
+{
+    void *memory = calloc(1, size > 0 ? size : 1);
+
+    if (memory == NULL)
+        cli_fail("out of memory");
+    return memory;
+}
+
+bool cli_parse_unsigned(const char *text, uint64_t min, uint64_t max, uint64_t *value)
+{
+    if (text[0] == '\0' || text[strspn(text, DIGITS)] != '\0')
+        return false;
+    errno = 0;
+    *value = strtoull(text, NULL, 10);
+    return errno == 0 && *value >= min && *value <= max;
+}
+
+bool cli_parse_real(const char *text, double min, double max, double *value)
+{
+    const char *digits = text[0] == '-' ? text + 1 : text;
+    char *end;
+
+    /* strtod() alone would also take spaces, "nan", "inf" and hexadecimal. */
+    if (digits[strspn(digits, DIGITS ".")] != '\0')
+        return false;
+    *value = strtod(text, &end);
+    return end != text && *end == '\0' && *value >= min && *value <= max;
+}
+
+uint64_t cli_unsigned(const char *option, const char *text, uint64_t min, uint64_t max)
+{
+    uint64_t value;
+
+    if (!cli_parse_unsigned(text, min, max, &value))
+        cli_fail("%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"", option, min,
+                 max, text);
+    return value;
+}
+
+double cli_real(const char *option, const char *text, double min, double max)
+{
+    double value;
+
+    if (!cli_parse_real(text, min, max, &value))
+        cli_fail("%s takes a number from %.10g to %.10g, not \"%s\"", option, min, max, text);
+    return value;
+}

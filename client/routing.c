@@ -1,0 +1,307 @@
+/*
+ * The map, the choice of a node, and the watch for failures. Any member may coordinate any
+ * request, so a wrong choice here costs time and nothing else.
+ */
+#include <arpa/inet.h>
+#include <bsd/string.h>
+#include <stdio.h>
+#include <sys/param.h>
+
+#include "client/core.h"
+
+static uint64_t bit_of(const struct channel *channel)
+{
+    return channel->node != NO_NODE ? 1ULL << channel->node : 0;
+}
+
+static uint64_t all_nodes(const struct wire_map *map)
+{
+    return UINT64_MAX >> (WIRE_NODES_MAX - map->node_count);
+}
+
+static const struct wire_table *find_table(const struct routing *routing, uint32_t id)
+{
+    for (unsigned i = 0; i < routing->map.table_count; i++) {
+        if (routing->table_ids[i] == id)
+            return &routing->map.tables[i];
+    }
+    return NULL;
+}
+
+enum scar_status routing_name_key(struct scar_client *client, const struct scar_key *key,
+                                  struct wire_entry *entry)
+{
+    const char *table = key->table != NULL ? key->table : WIRE_DEFAULT_TABLE;
+
+    *entry = (struct wire_entry){
+        .table = wire_name_id(table),
+        .key_size = (uint16_t)key->size,
+        .key = key->data,
+    };
+    if (key->size > WIRE_KEY_MAX)
+        return client_error(client, SCAR_TOO_LARGE, "a key of %zu bytes is over the limit of %u",
+                            key->size, WIRE_KEY_MAX);
+    if (key->data == NULL && key->size > 0)
+        return client_error(client, SCAR_INVALID, "the key is NULL");
+    if (client->routing.has_map && find_table(&client->routing, entry->table) == NULL)
+        return client_error(client, SCAR_INVALID, "the cluster has no table named \"%s\"", table);
+    return SCAR_OK;
+}
+
+static unsigned first_primary(const struct wire_map *map, unsigned node, unsigned lcore)
+{
+    for (unsigned partition = lcore; partition < map->partitions; partition += map->lcores) {
+        if (map->placement[partition].primary == node)
+            return partition;
+    }
+    return lcore % map->partitions;
+}
+
+struct channel *routing_channel(struct scar_client *client, unsigned node, unsigned lcore)
+{
+    struct routing *routing = &client->routing;
+    struct channel *channel = routing->channels[node][lcore];
+    struct rpc_address address = routing->map.nodes[node];
+
+    if (channel != NULL)
+        return channel;
+    address.port += lcore;
+    channel = channel_at(client, address);
+    if (channel == NULL)
+        return NULL;
+    channel->node = (int)node;
+    channel->home = first_primary(&routing->map, node, lcore);
+    routing->channels[node][lcore] = channel;
+    return channel;
+}
+
+static unsigned choose_partition(struct routing *routing, const struct request *request)
+{
+    const struct wire_map *map = &routing->map;
+    const struct wire_table *table = NULL;
+
+    if (request->header.kind == WIRE_VERIFY && request->partition < map->partitions + map->lcores)
+        return request->partition;
+    if (request->partition != NO_PARTITION)
+        return request->partition % map->partitions;
+    if (request->key != NULL)
+        table = find_table(routing, request->table);
+    if (table == NULL || table->placement == SCAR_PLACE_EVERYWHERE)
+        return routing->next_partition++ % map->partitions;
+    return wire_partition_of(table->placement, table->prefix_size, map->partitions, request->key,
+                             request->key_size);
+}
+
+static unsigned nth_node(uint64_t nodes, unsigned n)
+{
+    for (n %= __builtin_popcountll(nodes); n > 0; n--)
+        nodes &= nodes - 1;
+    return __builtin_ctzll(nodes);
+}
+
+static unsigned choose_node(const struct routing *routing, unsigned partition, unsigned retries)
+{
+    const struct wire_map *map = &routing->map;
+    const struct wire_partition *placement = &map->placement[partition];
+    uint64_t answering = all_nodes(map) & ~routing->silent;
+    uint64_t serving = answering & map->members & ~routing->refusing;
+    uint64_t choices[] = {serving & placement->replicas, serving, answering & map->members,
+                          answering};
+
+    if (serving & (1ULL << placement->primary))
+        return placement->primary;
+    for (size_t i = 0; i < sizeof(choices) / sizeof(choices[0]); i++) {
+        if (choices[i] != 0)
+            return nth_node(choices[i], partition + retries);
+    }
+    return nth_node(all_nodes(map), partition + retries);
+}
+
+struct channel *routing_choose(struct scar_client *client, struct request *request)
+{
+    const struct wire_map *map = &client->routing.map;
+    unsigned partition;
+    unsigned lcore;
+
+    if (request->pinned != NULL)
+        return request->pinned;
+    partition = choose_partition(&client->routing, request);
+    lcore = partition < map->partitions ? partition % map->lcores : partition - map->partitions;
+    return routing_channel(client, choose_node(&client->routing, partition, request->retries),
+                           lcore);
+}
+
+static void note_epoch(struct scar_client *client, const struct wire_reply *reply)
+{
+    struct routing *routing = &client->routing;
+
+    routing->epoch = MAX(routing->epoch, reply->epoch);
+    if (reply->view == routing->map.view)
+        routing->confirmed_ns = client->now_ns;
+}
+
+void routing_note_reply(struct channel *channel, const struct wire_reply *reply)
+{
+    struct routing *routing = &channel->client->routing;
+
+    note_epoch(channel->client, reply);
+    if (reply->status == WIRE_UNAVAILABLE)
+        routing->refusing |= bit_of(channel);
+    else if (reply->view != routing->map.view)
+        channel_probe(channel);
+}
+
+void routing_note_loss(struct channel *channel, enum rpc_close_cause cause)
+{
+    if (cause == RPC_CLOSED_VERSION)
+        channel->fault = "speaks another version of the protocol";
+    else if (cause == RPC_CLOSED_FOREIGN)
+        channel->fault = "belongs to another cluster";
+    else if (cause == RPC_CLOSED_BROKEN)
+        channel->fault = "sent a reply that does not parse";
+    /* After a reset the node is there, and a new link will do. */
+    if (cause != RPC_CLOSED_RESET)
+        channel->client->routing.silent |= bit_of(channel);
+}
+
+static void adopt_map(struct scar_client *client)
+{
+    struct routing *routing = &client->routing;
+    uint64_t left = routing->map.members & ~routing->incoming.members;
+    uint64_t joined = routing->incoming.members & ~routing->map.members;
+    struct channel *channel;
+
+    STAILQ_FOREACH (channel, &client->channels, entry) {
+        if (bit_of(channel) & left)
+            channel_close(channel);
+    }
+    routing->map = routing->incoming;
+    routing->has_map = true;
+    routing->confirmed_ns = client->now_ns;
+    routing->silent &= ~joined;
+    routing->refusing = 0;
+    routing->reason[0] = '\0';
+    memset(routing->channels, 0, sizeof(routing->channels));
+    for (unsigned i = 0; i < routing->map.table_count; i++)
+        routing->table_ids[i] = wire_name_id(routing->map.tables[i].name);
+    requests_wake(client);
+}
+
+/* Views go back only if the cluster has been set up afresh at the same addresses. */
+static bool is_from_new_cluster(const struct scar_client *client, const struct wire_map *map)
+{
+    const struct routing *routing = &client->routing;
+
+    return map->view < routing->map.view && map->reason[0] == '\0' &&
+           client->now_ns >= routing->confirmed_ns + VIEW_TRUST_NS;
+}
+
+bool routing_note_map(struct channel *channel, const struct wire_reply *reply, struct reader body)
+{
+    struct scar_client *client = channel->client;
+    struct routing *routing = &client->routing;
+    const struct wire_map *map = &routing->incoming;
+
+    if (!wire_get_map(&body, &routing->incoming))
+        return false;
+    channel->node = map->self;
+    if (!routing->has_map || map->view > routing->map.view) {
+        adopt_map(client);
+    } else if (is_from_new_cluster(client, map)) {
+        routing->epoch = 0;
+        adopt_map(client);
+    }
+    note_epoch(client, reply);
+    routing->silent &= ~bit_of(channel);
+    routing->refusing &= ~bit_of(channel);
+    if (map->reason[0] != '\0') {
+        routing->refusing |= bit_of(channel);
+        strlcpy(routing->reason, map->reason, sizeof(routing->reason));
+    }
+    return true;
+}
+
+/* Asks one node after another, passing over those that still owe an answer. */
+static void ask_for_map(struct scar_client *client)
+{
+    struct routing *routing = &client->routing;
+
+    for (unsigned i = 0; i < routing->map.node_count; i++) {
+        struct channel *channel =
+            routing_channel(client, routing->next_node++ % routing->map.node_count, 0);
+        bool owed;
+
+        if (channel == NULL)
+            return;
+        owed = channel->probing;
+        channel_probe(channel);
+        if (!owed)
+            return;
+    }
+}
+
+void routing_watch(struct scar_client *client)
+{
+    struct routing *routing = &client->routing;
+    uint64_t avoided = (routing->silent | routing->refusing) & routing->map.members;
+    bool lost = !routing->has_map || (all_nodes(&routing->map) & ~routing->silent) == 0;
+    bool troubled = client->waiting > 0;
+    struct channel *channel;
+
+    routing->watch_ns = client->now_ns + WATCH_PERIOD_NS;
+    STAILQ_FOREACH (channel, &client->channels, entry) {
+        bool stalled = channel_is_stalled(channel);
+
+        if (stalled || (bit_of(channel) & avoided) || (lost && channel->seed))
+            channel_probe(channel);
+        troubled |= stalled;
+    }
+    if (troubled)
+        ask_for_map(client);
+}
+
+static void append_address(char *text, size_t size, const struct channel *channel)
+{
+    struct in_addr ip = {.s_addr = htonl(channel->address.ip)};
+    char dotted[INET_ADDRSTRLEN];
+    size_t used = strlen(text);
+
+    snprintf(text + used, size - used, "%s:%u", inet_ntop(AF_INET, &ip, dotted, sizeof(dotted)),
+             channel->address.port);
+    if (channel->fault != NULL) {
+        used = strlen(text);
+        snprintf(text + used, size - used, " (which %s)", channel->fault);
+    }
+}
+
+static void list_seeds(const struct scar_client *client, char *text, size_t size)
+{
+    const char *separator = "";
+    const struct channel *channel;
+
+    strlcpy(text, "no answer in time from ", size);
+    STAILQ_FOREACH (channel, &client->channels, entry) {
+        strlcat(text, separator, size);
+        append_address(text, size, channel);
+        separator = ", ";
+    }
+}
+
+void routing_explain_delay(const struct scar_client *client, const struct request *request,
+                           char *text, size_t size)
+{
+    const struct routing *routing = &client->routing;
+
+    if (!routing->has_map) {
+        list_seeds(client, text, size);
+    } else if (request->reason[0] != '\0') {
+        strlcpy(text, request->reason, size);
+    } else if (request->pinned == NULL && routing->refusing != 0) {
+        strlcpy(text, routing->reason[0] != '\0' ? routing->reason : "no node is serving", size);
+    } else if (request->channel != NULL) {
+        snprintf(text, size, "no answer in time from node %d at ", request->channel->node + 1);
+        append_address(text, size, request->channel);
+    } else {
+        strlcpy(text, "the time ran out before the request could be sent", size);
+    }
+}

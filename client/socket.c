@@ -1,0 +1,151 @@
+/*
+ * The transport on a kernel UDP socket, a burst to a system call.
+ */
+#include <errno.h>
+#include <netinet/in.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <sys/socket.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "client/transport.h"
+
+#define NS_PER_S 1000000000ULL
+#define SOCKET_BUFFER_BYTES (8 << 20) /* the kernel grants up to net.core.rmem_max and wmem_max */
+
+struct burst {
+    struct mmsghdr headers[TRANSPORT_BURST];
+    struct iovec vectors[TRANSPORT_BURST];
+    struct sockaddr_in addresses[TRANSPORT_BURST];
+    uint8_t payloads[TRANSPORT_BURST][RPC_PACKET_DEFAULT];
+};
+
+struct udp_socket {
+    int fd;
+    unsigned gathered;
+    struct burst out;
+    struct burst in;
+};
+
+static uint64_t now_ns(void *context)
+{
+    struct timespec now;
+
+    (void)context;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * NS_PER_S + now.tv_nsec;
+}
+
+static void flush(void *context)
+{
+    struct udp_socket *udp = context;
+
+    for (unsigned i = 0; i < udp->gathered;) {
+        int sent = sendmmsg(udp->fd, &udp->out.headers[i], udp->gathered - i, 0);
+
+        /* A packet that the kernel refuses is lost; those after it may be for other nodes. */
+        i += sent > 0 ? sent : 1;
+    }
+    udp->gathered = 0;
+}
+
+static void gather(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+{
+    struct udp_socket *udp = context;
+    unsigned i = udp->gathered++;
+
+    udp->out.addresses[i].sin_addr.s_addr = htonl(to.ip);
+    udp->out.addresses[i].sin_port = htons(to.port);
+    udp->out.vectors[i].iov_len = size;
+    memcpy(udp->out.payloads[i], data, size);
+    if (udp->gathered == TRANSPORT_BURST)
+        flush(udp);
+}
+
+static unsigned receive(void *context, struct rpc_packet *packets)
+{
+    struct udp_socket *udp = context;
+    int count = recvmmsg(udp->fd, udp->in.headers, TRANSPORT_BURST, 0, NULL);
+
+    for (int i = 0; i < count; i++) {
+        packets[i] = (struct rpc_packet){
+            .from.ip = ntohl(udp->in.addresses[i].sin_addr.s_addr),
+            .from.port = ntohs(udp->in.addresses[i].sin_port),
+            .data = udp->in.payloads[i],
+            .size = udp->in.headers[i].msg_len,
+        };
+    }
+    return count > 0 ? count : 0;
+}
+
+static bool wait_for_packet(void *context, uint64_t until_ns)
+{
+    const struct udp_socket *udp = context;
+    struct pollfd readable = {.fd = udp->fd, .events = POLLIN};
+    uint64_t start_ns = now_ns(context);
+    struct timespec timeout;
+
+    if (until_ns <= start_ns)
+        return true;
+    timeout.tv_sec = (time_t)((until_ns - start_ns) / NS_PER_S);
+    timeout.tv_nsec = (long)((until_ns - start_ns) % NS_PER_S);
+    return ppoll(&readable, 1, &timeout, NULL) >= 0 || errno != EINTR;
+}
+
+static void close_socket(void *context)
+{
+    struct udp_socket *udp = context;
+
+    close(udp->fd);
+    free(udp);
+}
+
+static void prepare_burst(struct burst *burst)
+{
+    for (unsigned i = 0; i < TRANSPORT_BURST; i++) {
+        burst->addresses[i].sin_family = AF_INET;
+        burst->vectors[i] = (struct iovec){burst->payloads[i], sizeof(burst->payloads[i])};
+        burst->headers[i].msg_hdr = (struct msghdr){
+            .msg_name = &burst->addresses[i],
+            .msg_namelen = sizeof(burst->addresses[i]),
+            .msg_iov = &burst->vectors[i],
+            .msg_iovlen = 1,
+        };
+    }
+}
+
+bool transport_open_socket(struct transport *transport)
+{
+    int buffer_bytes = SOCKET_BUFFER_BYTES;
+    struct udp_socket *udp;
+    uint64_t seed;
+
+    if (getentropy(&seed, sizeof(seed)) != 0)
+        return false;
+    udp = calloc(1, sizeof(*udp));
+    if (udp == NULL)
+        return false;
+    udp->fd = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (udp->fd < 0) {
+        free(udp);
+        return false;
+    }
+    setsockopt(udp->fd, SOL_SOCKET, SO_RCVBUF, &buffer_bytes, sizeof(buffer_bytes));
+    setsockopt(udp->fd, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, sizeof(buffer_bytes));
+    prepare_burst(&udp->out);
+    prepare_burst(&udp->in);
+    *transport = (struct transport){
+        .context = udp,
+        .seed = seed,
+        .fd = udp->fd,
+        .now_ns = now_ns,
+        .send = gather,
+        .flush = flush,
+        .receive = receive,
+        .wait = wait_for_packet,
+        .close = close_socket,
+    };
+    return true;
+}
