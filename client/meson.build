@@ -15,3 +15,10 @@ install_headers('scar.h')
 import('pkgconfig').generate(
   name: 'libscar', filebase: 'scar', description: 'The client library of SCAR',
   libraries: ['-L${libdir}', '-lscar'])
+
+# The Python module is plain source over libscar.so, for whichever interpreter meson finds.
+python = import('python').find_installation('python3', required: false)
+if python.found()
+  install_subdir('python/scar', install_dir: python.get_install_dir(pure: true),
+    exclude_directories: '__pycache__')
+endif
