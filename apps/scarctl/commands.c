@@ -1,0 +1,151 @@
+/*
+ * The table of commands, and how they report.
+ */
+#include <stdarg.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "apps/scarctl/scarctl.h"
+
+#define ANY SIZE_MAX
+#define MESSAGE_MAX 768
+
+#define SHELL_ONLY 1U
+#define OFFLINE 2U     /* needs no connection, or makes its own */
+#define TAKES_STDIN 4U /* in place of all operands but the first */
+#define TAKES_RAW 8U
+
+static const struct command {
+    const char *name;
+    const char *operands;
+    size_t min_operands;
+    size_t max_operands;
+    unsigned flags;
+    command_function *run;
+    const char *summary;
+} commands[] = {
+    {"get", "KEY", 1, 1, TAKES_RAW, command_get, "print a key's value"},
+    {"put", "KEY VALUE", 2, 2, TAKES_STDIN, command_put, "insert or replace a key"},
+    {"del", "KEY", 1, 1, 0, command_del, "remove a key, if it is there"},
+    {"call", "PROCEDURE [ARG...]", 1, ANY, TAKES_STDIN | TAKES_RAW, command_call,
+     "run a stored procedure, and print its reply"},
+    {"status", "", 0, 0, 0, command_status, "show the nodes, partitions and counters"},
+    {"wait", "", 0, 0, OFFLINE, command_wait, "wait until every partition has all its replicas"},
+    {"verify", "", 0, 0, 0, command_verify, "check that the replicas agree"},
+    {"begin", "[snapshot]", 0, 1, SHELL_ONLY, command_begin, "start a transaction"},
+    {"commit", "", 0, 0, SHELL_ONLY | OFFLINE, command_commit, "apply its writes"},
+    {"abort", "", 0, 0, SHELL_ONLY | OFFLINE, command_abort, "discard them"},
+    {"table", "NAME", 1, 1, SHELL_ONLY, command_table, "use another table"},
+};
+
+#define COMMAND_COUNT (sizeof(commands) / sizeof(commands[0]))
+
+void commands_describe(bool in_shell)
+{
+    for (size_t i = 0; i < COMMAND_COUNT; i++) {
+        const struct command *command = &commands[i];
+
+        if (in_shell || !(command->flags & SHELL_ONLY))
+            printf("  %s %-*s %s\n", command->name, 23 - (int)strlen(command->name),
+                   command->operands, command->summary);
+    }
+}
+
+int report_failure(const struct session *session, int exit_status, const char *code,
+                   const char *format, ...)
+{
+    char message[MESSAGE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    if (session->line > 0)
+        cli_warn("line %u: %s", session->line, message);
+    else
+        cli_warn("%s", message);
+    if (session->json)
+        cli_print_json(json_pack("{s:s, s:o}", "status", code, "error", cli_json_text(message)));
+    return exit_status;
+}
+
+int report_status(const struct session *session, enum scar_status status)
+{
+    const char *name = scar_status_name(status);
+    int exit_status = CLI_EXIT_ERROR;
+
+    if (status == SCAR_UNKNOWN)
+        exit_status = EXIT_UNKNOWN;
+    else if (status == SCAR_ABORTED)
+        exit_status = EXIT_NO;
+    return report_failure(session, exit_status, name, "%s: %s", name, scar_error(session->client));
+}
+
+int report_done(const struct session *session)
+{
+    if (session->json)
+        cli_print_json(json_pack("{s:s}", "status", "ok"));
+    else if (session->in_shell)
+        puts("ok");
+    return EXIT_SUCCESS;
+}
+
+static uint64_t now_ms(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000ULL + now.tv_nsec / 1000000;
+}
+
+enum scar_status session_connect(struct session *session, unsigned default_timeout_ms)
+{
+    uint64_t start_ms = now_ms();
+    enum scar_status status;
+
+    scar_set_timeout_ms(session->client,
+                        session->timeout_ms > 0 ? session->timeout_ms : default_timeout_ms);
+    if (session->connected)
+        return SCAR_OK;
+    status = scar_connect(session->client, session->cluster);
+    session->connected = status == SCAR_OK;
+    session->connect_ms = (unsigned)(now_ms() - start_ms);
+    return status;
+}
+
+static int check_usage(const struct session *session, const struct command *command, size_t count)
+{
+    if ((command->flags & SHELL_ONLY) && !session->in_shell)
+        return report_usage(session, "%s works only in the shell: run scarctl with no command",
+                            command->name);
+    if (session->raw && !(command->flags & TAKES_RAW))
+        return report_usage(session, "%s does not take --raw", command->name);
+    if (session->from_stdin && !(command->flags & TAKES_STDIN))
+        return report_usage(session, "%s does not take --stdin", command->name);
+    if (session->from_stdin && count != 1)
+        return report_usage(session, "with --stdin, %s takes one operand", command->name);
+    if (!session->from_stdin && (count < command->min_operands || count > command->max_operands))
+        return report_usage(session, "usage: %s%s%s", command->name,
+                            command->max_operands > 0 ? " " : "", command->operands);
+    return EXIT_SUCCESS;
+}
+
+int commands_run(struct session *session, const struct word *words, size_t count)
+{
+    for (size_t i = 0; i < COMMAND_COUNT; i++) {
+        const struct command *command = &commands[i];
+        enum scar_status status = SCAR_OK;
+
+        if (!word_is(&words[0], command->name))
+            continue;
+        if (check_usage(session, command, count - 1) != EXIT_SUCCESS)
+            return CLI_EXIT_ERROR;
+        if (!(command->flags & OFFLINE))
+            status = session_connect(session, TIMEOUT_DEFAULT_MS);
+        if (status != SCAR_OK)
+            return report_status(session, status);
+        return command->run(session, words + 1, count - 1);
+    }
+    return report_usage(session, "unknown command \"%.100s\"; see %s", words[0].data,
+                        session->in_shell ? "help" : "scarctl --help");
+}

@@ -1,0 +1,92 @@
+/*
+ * What scarctl's command line and its shell share. The program has one thread.
+ */
+#pragma once
+
+#include "apps/common/cli.h"
+#include "client/admin.h"
+
+/* Exit statuses beside 0 and CLI_EXIT_ERROR. */
+#define EXIT_NO 1 /* an absent key, a procedure's abort, replicas that differ */
+#define EXIT_UNKNOWN 3
+
+#define TIMEOUT_DEFAULT_MS 5000
+#define WAIT_DEFAULT_MS 60000
+
+/* An operand. It may hold any bytes, and a NUL follows them. */
+struct word {
+    const char *data;
+    size_t size;
+};
+
+struct session {
+    const char *cluster; /* NULL for $SCAR_CLUSTER */
+    const char *table;   /* NULL for the default */
+    unsigned timeout_ms; /* 0 unless the user gave one */
+    enum scar_isolation isolation;
+    bool json;
+    bool raw;
+    bool from_stdin;
+    bool in_shell;
+    unsigned line; /* of a script in the shell; else 0 */
+
+    struct scar_client *client;
+    bool connected;
+    unsigned connect_ms; /* how long that took */
+    struct scar_tx *tx;  /* the shell's open transaction */
+    char table_name[WIRE_NAME_MAX + 1];
+};
+
+/* Each returns an exit status, and has reported its failure, if any. */
+typedef int command_function(struct session *session, const struct word *operands, size_t count);
+
+command_function command_get, command_put, command_del, command_call;         /* data.c */
+command_function command_begin, command_commit, command_abort, command_table; /* data.c */
+command_function command_status;                                              /* status.c */
+command_function command_wait, command_verify;                                /* health.c */
+
+/* commands.c */
+
+/* Runs the command that the first word names. */
+int commands_run(struct session *session, const struct word *words, size_t count);
+void commands_describe(bool in_shell);
+
+/* Gives the client the user's timeout, or this one, and connects it once. */
+enum scar_status session_connect(struct session *session, unsigned default_timeout_ms);
+
+/* Reports a failure on standard error, and in JSON under the name `code`. Returns `exit_status`. */
+__attribute__((format(printf, 4, 5))) int report_failure(const struct session *session,
+                                                         int exit_status, const char *code,
+                                                         const char *format, ...);
+#define report_usage(session, ...) report_failure(session, CLI_EXIT_ERROR, "invalid", __VA_ARGS__)
+
+/* Reports a status that libscar has just returned. */
+int report_status(const struct session *session, enum scar_status status);
+
+/* Reports a success that has nothing to show. */
+int report_done(const struct session *session);
+
+/* data.c */
+bool parse_isolation(const char *text, enum scar_isolation *isolation);
+
+/* shell.c */
+int shell_run(struct session *session);
+
+/* words.c */
+
+/*
+ * Splits a line, which it overwrites, into at most (size + 1) / 2 words. One byte beyond the line
+ * must be writable. Returns NULL, or what is wrong.
+ */
+const char *words_split(char *line, size_t size, struct word *words, size_t *count);
+
+/* Prints bytes as a word that words_split() reads back. */
+void words_print(const void *data, size_t size);
+bool word_is(const struct word *word, const char *text);
+
+/* status_text.c */
+void status_print(const json_t *status);
+
+/* health.c: the nodes in a mask, counted from 1. */
+json_t *json_of_nodes(uint64_t nodes);
+void print_nodes(const json_t *nodes);

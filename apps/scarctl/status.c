@@ -1,0 +1,221 @@
+/*
+ * Gathers what every node says into one JSON object. status_text.c shows the same to people.
+ */
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "apps/scarctl/scarctl.h"
+#include "txn/counters.h"
+
+#define PATIENCE_MS 300 /* with a silent node, beyond what the network's delay explains */
+#define PROCEDURE_PREFIX "procedure/"
+
+/* Where one node's counters go. */
+struct tally {
+    json_t *node;
+    json_t *totals;
+    json_t *procedures;
+    bool partial; /* some lcore did not answer */
+};
+
+static void set_number(json_t *object, const char *name, uint64_t value)
+{
+    json_object_set_new(object, name, json_integer((json_int_t)value));
+}
+
+static void add_number(json_t *object, const char *name, uint64_t value)
+{
+    set_number(object, name, json_integer_value(json_object_get(object, name)) + value);
+}
+
+/* `path` is "PROCEDURE/NAME". The wire leaves zeros out. */
+static void add_to_procedure(json_t *procedures, const char *path, uint64_t value)
+{
+    const char *slash = strrchr(path, '/');
+    json_t *counters;
+
+    if (slash == NULL)
+        return;
+    if (json_object_getn(procedures, path, slash - path) == NULL) {
+        counters = json_object();
+#define X(name) set_number(counters, #name, 0);
+        OUTCOME_COUNTERS(X)
+#undef X
+        json_object_setn_new(procedures, path, slash - path, counters);
+    }
+    add_number(json_object_getn(procedures, path, slash - path), slash + 1, value);
+}
+
+/* Histograms are left out, and so is the epoch, which is no sum. */
+static void add_counter(void *context, const char *name, uint64_t value)
+{
+    const struct tally *tally = context;
+
+    if (strncmp(name, PROCEDURE_PREFIX, strlen(PROCEDURE_PREFIX)) == 0) {
+        add_to_procedure(tally->procedures, name + strlen(PROCEDURE_PREFIX), value);
+    } else if (strchr(name, '/') == NULL && strcmp(name, "epoch") != 0) {
+        add_number(tally->node, name, value);
+        add_number(tally->totals, name, value);
+    }
+}
+
+static void on_counters(void *context, const struct scar_result *result)
+{
+    struct tally *tally = context;
+
+    if (scar_result_status(result) != SCAR_OK || !admin_visit_counters(result, add_counter, tally))
+        tally->partial = true;
+}
+
+static void add_counters(struct session *session, const struct admin_survey *survey, json_t *status)
+{
+    const struct wire_map *map = &survey->maps[survey->newest];
+    struct admin_request request = {.kind = WIRE_COUNTERS};
+    json_t *nodes = json_object_get(status, "nodes");
+    struct tally tallies[WIRE_NODES_MAX] = {0};
+
+    for (request.node = 0; request.node < map->node_count; request.node++) {
+        struct tally *tally = &tallies[request.node];
+
+        if (!(survey->answered >> request.node & 1))
+            continue;
+        tally->node = json_object_get(json_array_get(nodes, request.node), "counters");
+        tally->totals = json_object_get(status, "counters");
+        tally->procedures = json_object_get(status, "procedures");
+        for (request.lcore = 0; request.lcore < map->lcores; request.lcore++)
+            tally->partial |=
+                admin_send_async(session->client, &request, on_counters, tally) != SCAR_OK;
+    }
+    while (scar_poll(session->client, -1) > 0)
+        continue;
+    for (unsigned node = 0; node < map->node_count; node++) {
+        if (tallies[node].partial)
+            cli_warn("node %u's counters are incomplete: an lcore did not answer", node + 1);
+    }
+}
+
+static const char *state_of(const struct admin_survey *survey, unsigned node, unsigned joining)
+{
+    const struct wire_map *newest = &survey->maps[survey->newest];
+
+    if (!(survey->answered >> node & 1))
+        return "unreachable";
+    if (!(newest->members >> node & 1) || survey->maps[node].view != newest->view)
+        return "outside";
+    if (survey->maps[node].reason[0] != '\0')
+        return "refusing";
+    return joining > 0 ? "joining" : "serving";
+}
+
+static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
+{
+    const struct wire_map *newest = &survey->maps[survey->newest];
+    const struct wire_map *own = &survey->maps[node];
+    struct rpc_address address = newest->nodes[node];
+    json_t *object = json_object();
+    unsigned primaries = 0;
+    unsigned replicas = 0;
+    unsigned joining = 0;
+
+    for (unsigned i = 0; i < newest->partitions; i++) {
+        const struct wire_partition *partition = &newest->placement[i];
+
+        primaries += partition->primary == node && (partition->replicas >> node & 1);
+        replicas += partition->replicas >> node & 1;
+        joining += partition->joining >> node & 1;
+    }
+    set_number(object, "node", node + 1);
+    json_object_set_new(object, "address",
+                        json_sprintf("%u.%u.%u.%u:%u", address.ip >> 24, address.ip >> 16 & 0xff,
+                                     address.ip >> 8 & 0xff, address.ip & 0xff, address.port));
+    json_object_set_new(object, "state", json_string(state_of(survey, node, joining)));
+    json_object_set_new(object, "member", json_boolean(newest->members >> node & 1));
+    set_number(object, "primaries", primaries);
+    set_number(object, "replicas", replicas);
+    set_number(object, "joining", joining);
+    if (survey->answered >> node & 1) {
+        set_number(object, "view", own->view);
+        set_number(object, "epoch", survey->epochs[node]);
+        json_object_set_new(object, "reason", cli_json_text(own->reason));
+        json_object_set_new(object, "hears", json_of_nodes(own->reachable));
+        json_object_set_new(object, "counters", json_object());
+    }
+    return object;
+}
+
+static void add_nodes(const struct admin_survey *survey, json_t *status)
+{
+    const struct wire_map *newest = &survey->maps[survey->newest];
+    json_t *nodes = json_array();
+    bool serving = false;
+    uint64_t epoch = 0;
+
+    for (unsigned node = 0; node < newest->node_count; node++) {
+        const struct wire_map *own = &survey->maps[node];
+
+        json_array_append_new(nodes, json_of_node(survey, node));
+        if ((survey->answered >> node & 1) && own->view == newest->view) {
+            serving |= own->reason[0] == '\0';
+            epoch = MAX(epoch, survey->epochs[node]);
+        }
+    }
+    json_object_set_new(status, "serving", json_boolean(serving));
+    set_number(status, "view", newest->view);
+    set_number(status, "epoch", epoch);
+    json_object_set_new(status, "members", json_of_nodes(newest->members));
+    json_object_set_new(status, "nodes", nodes);
+}
+
+static void add_shape(const struct wire_map *map, json_t *status)
+{
+    json_t *lacking = json_array();
+    json_t *tables = json_array();
+
+    for (unsigned i = 0; i < map->partitions; i++) {
+        if (admin_partition_is_short(map, i))
+            json_array_append_new(lacking, json_integer(i));
+    }
+    for (unsigned i = 0; i < map->table_count; i++)
+        json_array_append_new(tables, cli_json_text(map->tables[i].name));
+    json_object_set_new(status, "protocol", cli_json_text(map->protocol));
+    set_number(status, "lcores", map->lcores);
+    set_number(status, "replicas", map->replicas);
+    set_number(status, "partitions", map->partitions);
+    json_object_set_new(status, "under_replicated", lacking);
+    json_object_set_new(status, "tables", tables);
+}
+
+static json_t *json_of_status(struct session *session, const struct admin_survey *survey)
+{
+    bool healthy = admin_check_health(session->client, survey) == SCAR_OK;
+    json_t *status = json_pack("{s:s, s:b, s:o}", "status", "ok", "healthy", healthy, "reason",
+                               cli_json_text(healthy ? "" : scar_error(session->client)));
+
+    add_nodes(survey, status);
+    add_shape(&survey->maps[survey->newest], status);
+    json_object_set_new(status, "counters", json_object());
+    json_object_set_new(status, "procedures", json_object());
+    add_counters(session, survey, status);
+    return status;
+}
+
+int command_status(struct session *session, const struct word *operands, size_t count)
+{
+    static struct admin_survey survey;
+    enum scar_status status =
+        admin_survey(session->client, PATIENCE_MS + 2 * session->connect_ms, &survey);
+    json_t *report;
+
+    (void)operands;
+    (void)count;
+    if (status != SCAR_OK)
+        return report_status(session, status);
+    report = json_of_status(session, &survey);
+    if (session->json) {
+        cli_print_json(report);
+    } else {
+        status_print(report);
+        json_decref(report);
+    }
+    return EXIT_SUCCESS;
+}
