@@ -1,0 +1,112 @@
+/*
+ * A row: a key, a value, the lease [wts, rts] and a lock. Only its lcore touches it.
+ *
+ * A row that is `absent` stands in for a key without a value until the epoch ends. With wts 0 it
+ * is a placeholder that carries an insert's lock; otherwise it is a delete's tombstone.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#define ROW_KEY_MAX ((1U << 11) - 1)
+#define ROW_VALUE_MAX ((1U << 21) - 1)
+#define ROW_READERS_MAX ((1U << 12) - 1)
+
+/* The rts of a row that can never be written again. */
+#define TS_FOREVER UINT64_MAX
+
+/* Table 0 hashes below this and all others from it up, so that either can be scanned alone. */
+#define HASH_USER_FIRST (1ULL << 63)
+
+struct row {
+    uint64_t wts;
+    uint64_t rts;
+    uint64_t epoch : 48; /* of the last write */
+    uint64_t readers : 12;
+    uint64_t locked : 1;
+    uint64_t absent : 1;
+    uint64_t retired : 1; /* out of the index, and kept until the epoch ends */
+    uint64_t listed : 1;  /* for the sweep at the end of the epoch */
+    uint64_t table : 8;
+    uint64_t key_size : 11;
+    uint64_t value_size : 21; /* if absent, only the room for a value */
+    uint64_t undo : 24;       /* if written in the open epoch, where its before-image is */
+    uint8_t bytes[];          /* the key, then the value */
+};
+
+_Static_assert(sizeof(struct row) == 32, "the bytes per row in docs/performance.md rest on this");
+
+struct key {
+    uint64_t hash;
+    const uint8_t *bytes;
+    uint16_t size;
+    uint16_t partition;
+    uint8_t table;
+};
+
+/* What a replica holds for a key at some moment. */
+struct image {
+    uint64_t wts;
+    uint64_t rts;
+    uint64_t epoch;       /* no later epoch has changed it */
+    const uint8_t *value; /* NULL if absent */
+    uint32_t size;
+};
+
+static inline uint64_t key_hash(uint64_t seed, unsigned table, const uint8_t *bytes, size_t size)
+{
+    uint64_t hash = XXH3_64bits_withSeed(bytes, size, seed + table);
+
+    return table == 0 ? hash & ~HASH_USER_FIRST : hash | HASH_USER_FIRST;
+}
+
+static inline uint64_t row_hash(uint64_t seed, const struct row *row)
+{
+    return key_hash(seed, row->table, row->bytes, row->key_size);
+}
+
+/* Most keys are short, and for those the call to memcmp costs more than the comparison. */
+static inline bool key_bytes_equal(const uint8_t *a, const uint8_t *b, size_t size)
+{
+    if (size >= 8 && size <= 16)
+        return memcmp(a, b, 8) == 0 && memcmp(a + size - 8, b + size - 8, 8) == 0;
+    return size == 0 || memcmp(a, b, size) == 0;
+}
+
+static inline void key_bytes_copy(uint8_t *to, const uint8_t *from, size_t size)
+{
+    if (size >= 8 && size <= 16) {
+        memcpy(to, from, 8);
+        memcpy(to + size - 8, from + size - 8, 8);
+    } else if (size > 0) {
+        memcpy(to, from, size);
+    }
+}
+
+static inline bool row_has_key(const struct row *row, const struct key *key)
+{
+    return row->key_size == key->size && row->table == key->table &&
+           key_bytes_equal(row->bytes, key->bytes, key->size);
+}
+
+static inline size_t row_size(size_t key_size, size_t value_size)
+{
+    return sizeof(struct row) + key_size + value_size;
+}
+
+static inline struct image row_image(const struct row *row)
+{
+    struct image image = {.wts = row->wts, .rts = row->rts, .epoch = row->epoch};
+
+    if (!row->absent) {
+        image.value = row->bytes + row->key_size;
+        image.size = row->value_size;
+    }
+    return image;
+}
