@@ -179,7 +179,7 @@ struct wire_partition {
 
 /*
  * Partition p lives on lcore p % lcores of each of its replicas, and lcore l listens on its node's
- * port + l. After the ordinary partitions comes one for each lcore, in order, that holds the
+ * port + l. After the ordinary partitions comes one more for each lcore, which holds the
  * tables placed everywhere. Before the first view, `view` and `members` are 0.
  */
 struct wire_map {

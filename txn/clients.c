@@ -1,0 +1,220 @@
+#include "txn/clients.h"
+
+#include <assert.h>
+
+#include "txn/engine.h"
+
+/* One client's share of the queue, so that a flood from it delays the others but little. */
+#define QUEUED_MAX 512
+
+/* Replies that a client has not taken yet, before its requests must wait. */
+#define BACKLOG_MAX (4U << 20)
+
+/* The RPC tells of a new link before it evicts an old one. */
+static unsigned table_size(const struct engine *engine)
+{
+    return engine->config.clients_max + 1;
+}
+
+void clients_init(struct engine *engine)
+{
+    engine->clients = (struct clients){
+        .table = heap_allocate(engine->buffers, table_size(engine) * sizeof(struct client)),
+    };
+    assert(engine->clients.table != NULL);
+}
+
+struct client *client_add(struct engine *engine, struct rpc_link *link)
+{
+    struct clients *clients = &engine->clients;
+    struct client *client = LIST_FIRST(&clients->free);
+
+    if (client != NULL) {
+        LIST_REMOVE(client, list);
+    } else if (clients->ever_used < table_size(engine)) {
+        client = &clients->table[clients->ever_used++];
+        client->generation = 0;
+    } else {
+        rpc_close(link);
+        return NULL;
+    }
+    *client = (struct client){.link = link, .generation = client->generation};
+    clients->count++;
+    rpc_set_user(link, client);
+    return client;
+}
+
+void client_remove(struct engine *engine, struct client *client)
+{
+    if (client->paused)
+        LIST_REMOVE(client, list);
+    client->link = NULL;
+    client->generation++;
+    engine->clients.count--;
+    LIST_INSERT_HEAD(&engine->clients.free, client, list);
+}
+
+struct client_handle client_handle(const struct engine *engine, const struct client *client)
+{
+    return (struct client_handle){(uint32_t)(client - engine->clients.table), client->generation};
+}
+
+struct client *client_find(struct engine *engine, struct client_handle handle)
+{
+    struct client *client = &engine->clients.table[handle.index];
+
+    return client->generation == handle.generation ? client : NULL;
+}
+
+void client_disconnect(struct engine *engine, struct client_handle handle)
+{
+    struct client *client = client_find(engine, handle);
+
+    if (client == NULL)
+        return;
+    rpc_close(client->link);
+    client_remove(engine, client);
+}
+
+uint8_t *client_reply(struct engine *engine, struct client_handle handle, struct wire_reply reply,
+                      size_t body_size)
+{
+    struct client *client = client_find(engine, handle);
+    uint8_t *space = NULL;
+
+    if (client == NULL)
+        return NULL;
+    if (engine_has_buffers(engine, SHARE_REPLIES, body_size))
+        space = rpc_reserve(client->link, WIRE_REPLY_SIZE + body_size);
+    if (space == NULL) {
+        client_disconnect(engine, handle);
+        return NULL;
+    }
+    reply.view = engine->view;
+    return wire_put_reply(space, &reply);
+}
+
+struct wire_reply reply_header(const struct engine *engine, uint32_t tag)
+{
+    return (struct wire_reply){.tag = tag, .epoch = engine->store->epoch - 1};
+}
+
+void client_answer(struct engine *engine, struct client_handle handle, uint32_t tag,
+                   enum wire_status status, const char *text)
+{
+    struct wire_reply reply = reply_header(engine, tag);
+    size_t size = text != NULL ? strlen(text) : 0;
+
+    reply.status = (uint8_t)status;
+
+    uint8_t *body = client_reply(engine, handle, reply, size);
+
+    if (body != NULL)
+        put_bytes(body, text, size);
+}
+
+/* Returns NULL, or what is wrong. */
+static const char *find_procedure(const struct engine *engine, const struct wire_request *header,
+                                  struct reader *body, unsigned *procedure)
+{
+    if (header->flags & ~(WIRE_SNAPSHOT | WIRE_REPEAT))
+        return "the request has a flag that this server does not know";
+    *procedure = header->kind == WIRE_READ ? PROCEDURE_READ : PROCEDURE_COMMIT;
+    if (header->kind == WIRE_READ)
+        return NULL;
+    if (header->identity.home >= engine->config.partitions)
+        return "the request's home is not a partition";
+    if (header->kind == WIRE_COMMIT)
+        return NULL;
+
+    int found = catalog_find_procedure(engine->config.catalog, get_u32(body));
+
+    *procedure = (unsigned)found;
+    return found < 0 ? "no procedure has this name" : NULL;
+}
+
+static bool must_wait(const struct engine *engine, const struct client *client, unsigned queued_max)
+{
+    return client->queued >= queued_max || rpc_backlog(client->link) > BACKLOG_MAX ||
+           (client->queued > 0 && !engine_has_buffers(engine, SHARE_REQUESTS, 0));
+}
+
+void client_submit(struct engine *engine, struct client *client, const struct wire_request *header,
+                   struct reader *body)
+{
+    struct client_handle handle = client_handle(engine, client);
+    unsigned procedure;
+    const char *error = find_procedure(engine, header, body, &procedure);
+
+    if (error != NULL) {
+        engine->counters.requests_malformed++;
+        client_answer(engine, handle, header->tag, WIRE_INVALID, error);
+        return;
+    }
+    if (engine->refusal != NULL) {
+        engine->counters.refused_unavailable++;
+        client_answer(engine, handle, header->tag, WIRE_UNAVAILABLE, engine->refusal);
+        return;
+    }
+
+    if (header->kind == WIRE_CALL && body->left > WIRE_INPUT_MAX) {
+        client_answer(engine, handle, header->tag, WIRE_TOO_LARGE,
+                      "the procedure's input is past the limit of 2 MiB");
+        return;
+    }
+
+    /* The message being copied may itself fill as much of the buffers, and is about to go. */
+    enum buffer_share share = STAILQ_EMPTY(&engine->requests) ? SHARE_TRANSACTIONS : SHARE_REQUESTS;
+    struct request *request = engine_allocate(engine, share, sizeof(*request) + body->left);
+
+    if (request == NULL) {
+        client_answer(engine, handle, header->tag, WIRE_RETRY, ENGINE_SHORT_TEXT);
+        return;
+    }
+    *request = (struct request){
+        .client = handle,
+        .header = *header,
+        .arrived_ns = engine->now_ns,
+        .procedure = procedure,
+        .size = body->left,
+    };
+    put_bytes(request->input, body->at, body->left);
+    STAILQ_INSERT_TAIL(&engine->requests, request, queue);
+    client->queued++;
+    if (!client->paused && must_wait(engine, client, QUEUED_MAX)) {
+        client->paused = true;
+        LIST_INSERT_HEAD(&engine->clients.paused, client, list);
+        rpc_pause(client->link, true);
+    }
+}
+
+struct request *clients_next_request(struct engine *engine)
+{
+    struct request *request;
+
+    while ((request = STAILQ_FIRST(&engine->requests)) != NULL) {
+        struct client *client = client_find(engine, request->client);
+
+        STAILQ_REMOVE_HEAD(&engine->requests, queue);
+        if (client != NULL) {
+            client->queued--;
+            break;
+        }
+        engine_free(engine, request);
+    }
+    return request;
+}
+
+void clients_resume(struct engine *engine)
+{
+    struct client *next;
+
+    for (struct client *client = LIST_FIRST(&engine->clients.paused); client; client = next) {
+        next = LIST_NEXT(client, list);
+        if (must_wait(engine, client, QUEUED_MAX / 2))
+            continue;
+        client->paused = false;
+        LIST_REMOVE(client, list);
+        rpc_pause(client->link, false);
+    }
+}

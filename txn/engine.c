@@ -1,0 +1,418 @@
+/* The life of a transaction: admission, batches, back-off and the end. */
+#include "txn/engine.h"
+
+#include <assert.h>
+
+#include "txn/interactive.h"
+
+/* Batches in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting.
+ */
+#define BATCHES_PER_TURN 32
+
+/* The window gains half a transaction with each commit, and loses a whole one with each abort. */
+#define WINDOW_UNIT 16
+#define WINDOW_MAX (ENGINE_TXNS_MAX * WINDOW_UNIT)
+#define CLIENT_TXNS_MAX 1024
+
+#define BACKOFF_MIN_NS 4000ULL
+#define BACKOFF_DOUBLINGS_MAX 8
+#define STARVING_ABORTS 6
+#define SHORT_ABORTS_MAX 16
+
+void engine_init(struct engine *engine, const struct engine_config *config, struct store *store,
+                 struct heap *buffers)
+{
+    size_t peers_size = (size_t)config->node_count * config->lcores * sizeof(struct peer);
+
+    memset(engine, 0, sizeof(*engine));
+    engine->config = *config;
+    engine->self = engine_worker(engine, config->node, config->lcore);
+    engine->store = store;
+    engine->buffers = buffers;
+    engine->random = config->seed;
+    engine->window = WINDOW_MAX;
+    engine->retry_ns = RPC_NEVER;
+    engine->peers = heap_allocate(buffers, peers_size);
+    assert(engine->peers != NULL);
+    memset(engine->peers, 0, peers_size);
+    TAILQ_INIT(&engine->ready);
+    TAILQ_INIT(&engine->parked);
+    TAILQ_INIT(&engine->spare);
+    STAILQ_INIT(&engine->requests);
+    clients_init(engine);
+    outbox_init(&engine->outbox);
+}
+
+void *engine_allocate(struct engine *engine, enum buffer_share share, size_t size)
+{
+    void *memory = NULL;
+
+    if (engine_has_buffers(engine, share, size))
+        memory = heap_allocate(engine->buffers, size);
+    if (memory != NULL)
+        engine->buffer_bytes += heap_cost(memory);
+    return memory;
+}
+
+void engine_free(struct engine *engine, void *memory)
+{
+    engine->buffer_bytes -= heap_cost(memory);
+    heap_free(engine->buffers, memory);
+}
+
+void engine_announce(struct engine *engine, unsigned worker)
+{
+    struct peer *peer = &engine->peers[worker];
+
+    if (peer->epoch == engine->store->epoch)
+        return;
+    peer->epoch = engine->store->epoch;
+
+    uint8_t *at = engine_reserve(engine, worker, OP_EPOCH_SIZE);
+
+    if (at != NULL)
+        put_u64(put_u8(put_u8(at, OP_EPOCH), engine->epoch_flags), peer->epoch);
+}
+
+/* Transactions are never freed, so they may take only a corner of the buffers. */
+__attribute__((noinline)) static bool add_spare(struct engine *engine)
+{
+    struct txn *txn = NULL;
+
+    if (engine->txn_count < ENGINE_TXNS_MAX &&
+        engine->txn_count * sizeof(*txn) < engine->buffers->size / 8)
+        txn = heap_allocate(engine->buffers, sizeof(*txn));
+    if (txn == NULL)
+        return false;
+    *txn = (struct txn){.engine = engine, .slot = (uint16_t)engine->txn_count};
+    txn_reset(txn);
+    engine->txns[engine->txn_count++] = txn;
+    TAILQ_INSERT_HEAD(&engine->spare, txn, list);
+    return true;
+}
+
+static bool has_spare(struct engine *engine)
+{
+    return !TAILQ_EMPTY(&engine->spare) || add_spare(engine);
+}
+
+struct txn *engine_new_txn(struct engine *engine, enum txn_origin origin)
+{
+    if (!has_spare(engine))
+        return NULL;
+
+    struct txn *txn = TAILQ_FIRST(&engine->spare);
+
+    TAILQ_REMOVE(&engine->spare, txn, list);
+    txn->origin = (uint8_t)origin;
+    txn->submitted_ns = engine->now_ns;
+    txn->input = NULL;
+    txn->input_size = 0;
+    txn->aborts = 0;
+    txn->refusal = OP_OK;
+    txn->snapshot_isolation = false;
+    txn->read_only = false;
+    engine->executing++;
+    engine->load.executing += origin == ORIGIN_LOAD;
+    engine->expiry.executing |= origin == ORIGIN_EXPIRY;
+    return txn;
+}
+
+void engine_drop_txn(struct txn *txn)
+{
+    struct engine *engine = txn->engine;
+
+    if (txn->chunks != NULL)
+        txn_reset(txn);
+    if (txn->origin == ORIGIN_CLIENT)
+        engine_free(engine, txn->request);
+    engine->executing--;
+    engine->load.executing -= txn->origin == ORIGIN_LOAD;
+    engine->expiry.executing &= txn->origin != ORIGIN_EXPIRY;
+    txn->phase = TXN_IDLE;
+    TAILQ_INSERT_HEAD(&engine->spare, txn, list);
+}
+
+static void begin_attempt(struct txn *txn)
+{
+    struct engine *engine = txn->engine;
+
+    txn_reset(txn);
+    txn->phase = TXN_EXECUTE;
+    engine->active++;
+    engine->counters.attempts++;
+    execute_start(txn);
+    TAILQ_INSERT_TAIL(&engine->ready, txn, list);
+}
+
+void engine_start(struct txn *txn, unsigned procedure)
+{
+    txn->procedure = (uint16_t)procedure;
+    if (procedure < CATALOG_PROCEDURES_MAX) {
+        const struct catalog_procedure *stored =
+            &txn->engine->config.catalog->procedures[procedure];
+
+        txn->run = stored->definition->run;
+        txn->module = stored->module;
+        txn->read_only = stored->definition->flags & SCAR_READ_ONLY;
+    } else if (procedure != PROCEDURE_END) {
+        txn->read_only = procedure == PROCEDURE_READ;
+        txn->run = txn->read_only ? interactive_read : interactive_commit;
+    }
+    begin_attempt(txn);
+}
+
+void engine_finish(struct txn *txn)
+{
+    struct engine *engine = txn->engine;
+
+    engine->active--;
+    if (engine->window < WINDOW_MAX)
+        engine->window += WINDOW_UNIT / 2;
+    if (txn->procedure != PROCEDURE_END)
+        engine->unlocked_since_ns[engine->unlocked_count++] = txn->submitted_ns;
+    outbox_add(txn);
+    engine_drop_txn(txn);
+}
+
+static uint64_t next_random(struct engine *engine)
+{
+    engine->random += 0x9e3779b97f4a7c15ULL;
+    return XXH3_64bits(&engine->random, sizeof(engine->random));
+}
+
+static void park(struct txn *txn, uint64_t retry_ns)
+{
+    struct engine *engine = txn->engine;
+
+    txn_reset(txn);
+    txn->phase = TXN_IDLE;
+    txn->retry_ns = retry_ns;
+    if (engine->retry_ns > retry_ns)
+        engine->retry_ns = retry_ns;
+    TAILQ_INSERT_TAIL(&engine->parked, txn, list);
+}
+
+/* Random, and doubling from about as long as a rival may hold its lock. */
+static uint64_t backoff_ns(struct engine *engine, unsigned aborts)
+{
+    uint64_t unit_ns = engine->round_trip_ns / 8 + BACKOFF_MIN_NS;
+
+    return next_random(engine) %
+           (unit_ns << (aborts < BACKOFF_DOUBLINGS_MAX ? aborts : BACKOFF_DOUBLINGS_MAX));
+}
+
+static void narrow_window(struct engine *engine)
+{
+    if (engine->window > (engine->executing + ENGINE_BATCH) * WINDOW_UNIT)
+        engine->window = (engine->executing + ENGINE_BATCH) * WINDOW_UNIT;
+    if (engine->window >= 2 * WINDOW_UNIT)
+        engine->window -= WINDOW_UNIT;
+}
+
+static void turn_away(struct txn *txn, enum wire_status status, const char *reason)
+{
+    client_answer(txn->engine, txn->request->client, txn->request->header.tag, status, reason);
+    engine_drop_txn(txn);
+}
+
+void engine_retry(struct txn *txn)
+{
+    struct engine *engine = txn->engine;
+    enum op_status failure = txn->now.failure;
+    bool refused = failure == OP_FULL || failure == OP_READ_ONLY;
+
+    engine->active--;
+    engine->counters.aborts_locked += failure == OP_LOCKED;
+    engine->counters.aborts_changed += failure == OP_CHANGED;
+    engine->counters.aborts_validation += failure == OP_EXPIRED;
+    if (txn->aborts < UINT16_MAX)
+        txn->aborts++;
+    if (txn->origin == ORIGIN_CLIENT && ((refused && txn->refusal != OP_OK) ||
+                                         (failure == OP_SHORT && txn->aborts > SHORT_ABORTS_MAX))) {
+        turn_away(txn, WIRE_RETRY, refused ? ENGINE_FULL_TEXT : ENGINE_SHORT_TEXT);
+    } else if (refused && txn->origin == ORIGIN_EXPIRY) {
+        engine->expiry.sweeping = false;
+        engine_drop_txn(txn);
+    } else if (refused) {
+        /* A refusal is an outcome too, so another attempt puts it on record. */
+        txn->refusal = (uint8_t)failure;
+        park(txn, 0);
+    } else {
+        engine->wants_memory |= failure == OP_SHORT;
+        narrow_window(engine);
+        park(txn, engine->now_ns + backoff_ns(engine, txn->aborts));
+    }
+}
+
+static bool is_starving(const struct txn *txn)
+{
+    const struct engine *engine = txn->engine;
+
+    return txn->aborts >= STARVING_ABORTS &&
+           engine->now_ns - txn->submitted_ns > 2 * engine->config.epoch_ns;
+}
+
+bool engine_starving(const struct engine *engine)
+{
+    const struct txn *txn;
+
+    TAILQ_FOREACH (txn, &engine->parked, list)
+        if (is_starving(txn))
+            return true;
+    return false;
+}
+
+static void wake_parked(struct engine *engine)
+{
+    bool reserved = engine->epoch_flags & EPOCH_RESERVED;
+    struct txn *txn;
+    struct txn *next;
+
+    engine->retry_ns = RPC_NEVER;
+    TAILQ_FOREACH_SAFE (txn, &engine->parked, list, next) {
+        if (reserved && !is_starving(txn))
+            continue;
+        if (txn->retry_ns <= engine->now_ns) {
+            TAILQ_REMOVE(&engine->parked, txn, list);
+            begin_attempt(txn);
+        } else if (engine->retry_ns > txn->retry_ns) {
+            engine->retry_ns = txn->retry_ns;
+        }
+    }
+}
+
+static bool has_room(struct engine *engine)
+{
+    return engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED) &&
+           engine->executing < engine->window / WINDOW_UNIT && has_spare(engine) &&
+           (engine->executing == 0 || engine_has_buffers(engine, SHARE_REQUESTS + 1, 0));
+}
+
+static bool has_request(const struct engine *engine)
+{
+    return !STAILQ_EMPTY(&engine->requests) &&
+           engine->executing - engine->load.executing < CLIENT_TXNS_MAX;
+}
+
+static bool start_request(struct engine *engine)
+{
+    struct request *request = has_request(engine) ? clients_next_request(engine) : NULL;
+
+    if (request == NULL)
+        return false;
+
+    struct txn *txn = engine_new_txn(engine, ORIGIN_CLIENT);
+
+    txn->request = request;
+    txn->input = request->input;
+    txn->input_size = request->size;
+    txn->submitted_ns = request->arrived_ns;
+    txn->snapshot_isolation = request->header.flags & WIRE_SNAPSHOT;
+    engine_start(txn, request->procedure);
+    return true;
+}
+
+/* Starting a transaction runs its first step, which prefetches the buckets of its keys. */
+static void admit(struct engine *engine)
+{
+    for (unsigned i = 0; i < ENGINE_BATCH && has_room(engine); i++)
+        if (!start_request(engine) && !load_next(engine))
+            break;
+}
+
+/*
+ * All the batch's rows are prefetched, and then each transaction runs as far as it can. One that
+ * is wholly local reads and commits with no other in between, and so cannot conflict with them.
+ */
+static void run_batch(struct engine *engine)
+{
+    struct txn *batch[ENGINE_BATCH];
+    unsigned count = 0;
+
+    for (; count < ENGINE_BATCH && !TAILQ_EMPTY(&engine->ready); count++) {
+        batch[count] = TAILQ_FIRST(&engine->ready);
+        TAILQ_REMOVE(&engine->ready, batch[count], list);
+        execute_prefetch(batch[count]);
+    }
+    for (unsigned i = 0; i < count && !engine->failed; i++)
+        txn_advance(batch[i]);
+    engine->now_ns = engine->config.now_ns(engine->config.context);
+    while (engine->unlocked_count > 0)
+        histogram_add(&engine->commit_request,
+                      engine->now_ns - engine->unlocked_since_ns[--engine->unlocked_count]);
+}
+
+static uint64_t earlier(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+uint64_t engine_run(struct engine *engine)
+{
+    uint64_t due_ns = RPC_NEVER;
+
+    if (engine->admitting && engine->retry_ns <= engine->now_ns)
+        wake_parked(engine);
+    if (engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED))
+        due_ns = expiry_run(engine);
+    for (unsigned i = 0; i < BATCHES_PER_TURN && !engine->failed; i++) {
+        if (TAILQ_EMPTY(&engine->ready))
+            admit(engine);
+        if (TAILQ_EMPTY(&engine->ready))
+            break;
+        run_batch(engine);
+    }
+    if (!TAILQ_EMPTY(&engine->ready))
+        return 0;
+    if (engine->load.generator != NULL)
+        due_ns = earlier(due_ns, engine->load.ends_ns);
+    if (has_room(engine))
+        due_ns = earlier(due_ns, load_due_ns(&engine->load));
+    return engine->admitting ? earlier(due_ns, engine->retry_ns) : due_ns;
+}
+
+bool engine_can_admit(struct engine *engine)
+{
+    return (has_request(engine) || load_due_ns(&engine->load) <= engine->now_ns) &&
+           has_room(engine);
+}
+
+void engine_halt(struct engine *engine)
+{
+    TAILQ_INIT(&engine->ready);
+    for (unsigned slot = 0; slot < engine->txn_count; slot++)
+        if (engine->txns[slot]->phase != TXN_IDLE)
+            park(engine->txns[slot], 0);
+    engine->active = 0;
+    engine->admitting = false;
+}
+
+void engine_refuse(struct engine *engine, const char *reason)
+{
+    struct request *request;
+    struct txn *txn;
+    struct txn *next;
+
+    engine->refusal = reason;
+    if (reason == NULL)
+        return;
+    TAILQ_FOREACH_SAFE (txn, &engine->parked, list, next) {
+        if (txn->origin != ORIGIN_CLIENT)
+            continue;
+        TAILQ_REMOVE(&engine->parked, txn, list);
+        engine->counters.refused_unavailable++;
+        turn_away(txn, WIRE_UNAVAILABLE, reason);
+    }
+    while ((request = clients_next_request(engine)) != NULL) {
+        engine->counters.refused_unavailable++;
+        client_answer(engine, request->client, request->header.tag, WIRE_UNAVAILABLE, reason);
+        engine_free(engine, request);
+    }
+}
+
+bool engine_idle(const struct engine *engine)
+{
+    return engine->executing == 0 && STAILQ_EMPTY(&engine->requests) &&
+           engine->load.generator == NULL;
+}

@@ -1,0 +1,127 @@
+/* Takes the messages of other lcores a burst at a time, so that their lookups overlap. */
+#include "txn/replica.h"
+
+/* A reply this large waits for room, rather than risk the epoch. */
+#define LARGE_VALUE_SIZE 4096
+
+static void serve_read(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
+{
+    struct op reply = {.type = OP_READ_REPLY, .tag = op->tag};
+
+    row = store_find(engine->store, &op->key, row);
+    if (row != NULL && row->value_size > LARGE_VALUE_SIZE &&
+        !engine_has_buffers(engine, SHARE_TRANSACTIONS, row->value_size))
+        reply.flags = OP_SHORT;
+    else
+        reply.flags = replica_read(engine, &op->key, &row, op->flags, &reply.image);
+    if (reply.image.value == NULL)
+        reply.flags |= OP_ABSENT;
+    engine_send(engine, worker, &reply);
+}
+
+static void serve_lock(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
+{
+    struct op reply = {.type = OP_LOCK_REPLY, .tag = op->tag, .image = op->image};
+
+    reply.flags = primary_lock(engine, &op->key, &row, op->flags, &reply.image);
+    engine_send(engine, worker, &reply);
+}
+
+static void serve_validate(struct engine *engine, unsigned worker, const struct op *op,
+                           struct row *row)
+{
+    struct op reply = {.type = OP_VALIDATE_REPLY, .tag = op->tag, .image = op->image};
+
+    reply.flags = primary_validate(engine, &op->key, row, op->image.wts, &reply.image.rts, worker);
+    engine_send(engine, worker, &reply);
+}
+
+static void serve_write(struct engine *engine, unsigned worker, const struct op *op,
+                        struct row *row)
+{
+    replica_write(engine, &op->key, row, op->flags, op->image);
+    if (op->flags & OP_ACK)
+        engine_send(engine, worker, &(struct op){.type = OP_WRITE_REPLY, .tag = op->tag});
+}
+
+/* A transaction waits for all its replies, so a reply always finds the attempt that asked. */
+static void take_reply(struct engine *engine, const struct op *op)
+{
+    unsigned slot = op->tag >> 16;
+    unsigned place = op->tag & UINT16_MAX;
+    struct txn *txn = slot < engine->txn_count ? engine->txns[slot] : NULL;
+
+    if (txn == NULL || txn->now.pending == 0 || place >= txn->now.count) {
+        engine->failed = true;
+        return;
+    }
+    txn_take_reply(txn, &txn->accesses[place], op);
+    if (--txn->now.pending == 0)
+        TAILQ_INSERT_TAIL(&engine->ready, txn, list);
+}
+
+static void handle(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
+{
+    switch (op->type) {
+    case OP_READ:
+        serve_read(engine, worker, op, row);
+        break;
+    case OP_LOCK:
+        serve_lock(engine, worker, op, row);
+        break;
+    case OP_VALIDATE:
+        serve_validate(engine, worker, op, row);
+        break;
+    case OP_WRITE:
+        serve_write(engine, worker, op, row);
+        break;
+    case OP_UNLOCK:
+        primary_unlock(engine, &op->key, row, op->flags, op->image.rts);
+        break;
+    case OP_SYNC:
+        backup_sync(engine, &op->key, row, op->image.wts, op->image.rts);
+        break;
+    default:
+        take_reply(engine, op);
+    }
+}
+
+static bool is_request(const struct op *op)
+{
+    return op->type < OP_READ_REPLY;
+}
+
+static bool decode(struct engine *engine, const struct rpc_message *message, struct op *op)
+{
+    if (!op_get(message->data, message->size, op))
+        return false;
+    if (!is_request(op))
+        return true;
+    if (!store_may_hold(engine->store, op->key.partition) ||
+        !engine->routes[op->key.partition].local ||
+        op->key.table >= engine->config.catalog->table_count)
+        return false;
+    op->key.hash = store_hash(engine->store, &op->key);
+    store_prefetch(engine->store, &op->key);
+    return true;
+}
+
+void engine_receive(struct engine *engine, unsigned worker, const struct rpc_message *messages,
+                    unsigned count)
+{
+    struct op ops[RPC_BATCH_MAX];
+    struct row *rows[RPC_BATCH_MAX];
+
+    for (unsigned i = 0; i < count; i++) {
+        if (!decode(engine, &messages[i], &ops[i])) {
+            engine->counters.requests_malformed++;
+            engine->failed = true;
+            return;
+        }
+    }
+    for (unsigned i = 0; i < count; i++)
+        rows[i] = is_request(&ops[i]) ? store_guess(engine->store, &ops[i].key) : NULL;
+    for (unsigned i = 0; i < count && !engine->failed; i++)
+        handle(engine, worker, &ops[i], rows[i]);
+    engine->counters.messages_handled += count;
+}

@@ -1,0 +1,204 @@
+#include "txn/replica.h"
+
+/* A record no larger than this may use the reserve, so that a full store can still delete. */
+#define SMALL_RECORD_SIZE 256
+
+bool replica_is_full(const struct engine *engine, size_t more_bytes)
+{
+    const struct store *store = engine->store;
+
+    return store_live_bytes(store) + more_bytes > store->heap.size / 8 * 7;
+}
+
+static uint64_t leased_until(const struct engine *engine, uint64_t rts)
+{
+    return rts > engine->floor ? rts : engine->floor;
+}
+
+static enum op_status take_lock(struct engine *engine, const struct key *key, struct row **row,
+                                unsigned lock, uint32_t value_size)
+{
+    if (*row == NULL)
+        *row = store_add_placeholder(engine->store, key, value_size);
+    if (*row == NULL)
+        return OP_SHORT;
+    if ((*row)->locked || (*row)->readers >= (lock == OP_SHARED ? ROW_READERS_MAX : 1))
+        return OP_LOCKED;
+    if (!store_note_lock(engine->store, *row))
+        return OP_SHORT;
+    if (lock == OP_SHARED)
+        (*row)->readers++;
+    else
+        (*row)->locked = true;
+    return OP_OK;
+}
+
+__attribute__((noinline)) static struct image absent_image(const struct engine *engine,
+                                                           const struct key *key)
+{
+    const struct absence *absence = store_absence(engine->store, key);
+    struct image image = {.epoch = absence->epoch};
+
+    /* A backup cannot know of an insert that is on its way with a timestamp under this lease. */
+    if (engine->routes[key->partition].primary == engine->self)
+        image.rts = absence->rts;
+    return image;
+}
+
+enum op_status replica_read(struct engine *engine, const struct key *key, struct row **row,
+                            unsigned flags, struct image *image)
+{
+    *row = store_find(engine->store, key, *row);
+    if (flags & (OP_SHARED | OP_EXCLUSIVE)) {
+        enum op_status status = take_lock(engine, key, row, flags & (OP_SHARED | OP_EXCLUSIVE), 0);
+
+        if (status != OP_OK)
+            return status;
+    }
+    if (*row == NULL)
+        *image = absent_image(engine, key);
+    else
+        *image = row_image(flags & OP_COMMITTED ? store_committed(engine->store, *row) : *row);
+    image->rts = leased_until(engine, image->rts);
+    return OP_OK;
+}
+
+/* The last moment at which a write can be refused (hazard 12). */
+static enum op_status check_room(const struct engine *engine, const struct key *key,
+                                 const struct row *row, bool deletes, uint32_t value_size)
+{
+    const struct store *store = engine->store;
+    bool present = row != NULL && !row->absent;
+    bool grows = !deletes && (!present || value_size > row->value_size);
+    bool allocates = row == NULL || !store_writes_in_place(store, row, deletes, value_size);
+    size_t size = row_size(key->size, value_size);
+
+    if (!grows && !allocates)
+        return OP_OK;
+    if (!deletes && (key->table != TABLE_RECORDS || value_size > SMALL_RECORD_SIZE)) {
+        if (engine->epoch_flags & EPOCH_STARVED)
+            return OP_FULL;
+        if (grows && ((engine->epoch_flags & EPOCH_FULL) || replica_is_full(engine, size)))
+            return OP_FULL;
+    }
+    if (allocates && !heap_can_allocate(&store->heap, size))
+        return store->garbage_bytes > 0 ? OP_SHORT : OP_FULL;
+    return OP_OK;
+}
+
+enum op_status primary_lock(struct engine *engine, const struct key *key, struct row **row,
+                            unsigned flags, struct image *image)
+{
+    struct row *found = store_find(engine->store, key, *row);
+
+    *row = found;
+    if ((flags & OP_CHECK) && (found != NULL ? found->wts : 0) != image->wts)
+        return OP_CHANGED;
+    if (found != NULL && found->rts == TS_FOREVER)
+        return OP_READ_ONLY;
+
+    enum op_status status = check_room(engine, key, found, flags & OP_ABSENT, image->size);
+
+    if (status != OP_OK)
+        return status;
+    if (found != NULL && (flags & OP_SHARED)) {
+        if (found->readers != 1)
+            return OP_LOCKED;
+        found->readers = 0;
+        found->locked = true;
+    } else if (found == NULL || !(flags & OP_EXCLUSIVE)) {
+        status = take_lock(engine, key, row, OP_EXCLUSIVE, image->size);
+        if (status != OP_OK)
+            return status;
+    }
+    image->wts = (*row)->wts;
+    image->rts = leased_until(engine, (*row)->rts);
+    return OP_OK;
+}
+
+/*
+ * Timestamp synchronization. The primary sends it, so each extension is sent once however many
+ * transactions profit by it. The requester learns it from its reply.
+ */
+static void synchronize(struct engine *engine, const struct key *key, const struct row *row,
+                        unsigned requester)
+{
+    const struct route *route = &engine->routes[key->partition];
+    const struct op sync = {
+        .type = OP_SYNC, .key = *key, .image = {.wts = row->wts, .rts = row->rts}};
+
+    FOR_EACH_NODE (node, route->copies) {
+        unsigned worker = engine_worker(engine, node, route->lcore);
+
+        if (worker == engine->self || worker == requester)
+            continue;
+        engine->counters.timestamp_syncs++;
+        engine_send(engine, worker, &sync);
+    }
+}
+
+enum op_status primary_validate(struct engine *engine, const struct key *key, struct row *hint,
+                                uint64_t wts, uint64_t *rts, unsigned requester)
+{
+    const struct txn_options *options = &engine->config.options;
+    struct row *row = store_find(engine->store, key, hint);
+
+    if ((row != NULL ? row->wts : 0) != wts)
+        return OP_EXPIRED;
+    if (options->protocol != PROTOCOL_SCAR)
+        return row != NULL && row->locked ? OP_EXPIRED : OP_OK;
+
+    uint64_t *lease = row != NULL ? &row->rts : &store_absence(engine->store, key)->rts;
+
+    if (leased_until(engine, *lease) < *rts) {
+        if (row != NULL && row->locked)
+            return OP_EXPIRED;
+        store_extend(engine->store, lease, *rts);
+        if (options->timestamp_sync && row != NULL && !row->absent)
+            synchronize(engine, key, row, requester);
+    }
+    *rts = leased_until(engine, *lease);
+    return OP_OK;
+}
+
+void primary_unlock(struct engine *engine, const struct key *key, struct row *hint, unsigned lock,
+                    uint64_t ts)
+{
+    struct row *row = store_find(engine->store, key, hint);
+
+    if (row == NULL)
+        return;
+    store_extend(engine->store, &row->rts, ts);
+    if (lock & OP_SHARED)
+        row->readers--;
+    else
+        row->locked = false;
+}
+
+void replica_write(struct engine *engine, const struct key *key, struct row *hint, unsigned flags,
+                   struct image image)
+{
+    struct row *row = store_find(engine->store, key, hint);
+
+    /* The Thomas write rule: writes from different coordinators reach a backup in any order. */
+    if (row != NULL && row->wts >= image.wts) {
+        engine->counters.stale_writes++;
+        return;
+    }
+    image.rts = key->partition >= engine->config.partitions ? TS_FOREVER : image.wts;
+    row = store_write(engine->store, key, row, &image);
+    engine->counters.rows_written++;
+    if (row == NULL)
+        engine->failed = true;
+    else if (flags & OP_EXCLUSIVE)
+        row->locked = false;
+}
+
+void backup_sync(struct engine *engine, const struct key *key, struct row *hint, uint64_t wts,
+                 uint64_t rts)
+{
+    struct row *row = store_find(engine->store, key, hint);
+
+    if (row != NULL && row->wts == wts && !row->absent)
+        store_extend(engine->store, &row->rts, rts);
+}

@@ -1,0 +1,296 @@
+/* A transaction's read and write sets and its reply, in an arena that each attempt starts anew. */
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "txn/engine.h"
+
+#define ARENA_CHUNK_SIZE (16U << 10)
+#define IN_PLACE_SIZE_MAX (UNDO_COPY_MAX * 3 / 4)
+#define LINEAR_ACCESSES_MAX 64
+#define REPLY_CAPACITY_MIN 512
+#define REPLY_SIZE_MAX (RPC_MESSAGE_MAX - WIRE_REPLY_SIZE)
+#define ERROR_SIZE_MAX 200
+
+static size_t aligned(size_t size)
+{
+    return (size + 7) & ~(size_t)7;
+}
+
+void txn_reset(struct txn *txn)
+{
+    size_t taken = txn->input == txn->inline_bytes ? aligned(txn->input_size) : 0;
+
+    while (txn->chunks != NULL) {
+        struct arena_chunk *chunk = txn->chunks;
+
+        txn->chunks = chunk->next;
+        engine_free(txn->engine, chunk);
+    }
+    txn->now = (struct attempt){0};
+    txn->accesses = txn->inline_accesses;
+    txn->capacity = TXN_INLINE_ACCESSES;
+    txn->lookup = NULL;
+    txn->arena = txn->inline_bytes + taken;
+    txn->arena_left = TXN_INLINE_BYTES - taken;
+}
+
+__attribute__((noinline)) static void *allocate_chunk(struct txn *txn, size_t size)
+{
+    size_t capacity = size > ARENA_CHUNK_SIZE / 2 ? size : ARENA_CHUNK_SIZE;
+    struct arena_chunk *chunk =
+        engine_allocate(txn->engine, SHARE_TRANSACTIONS, sizeof(*chunk) + capacity);
+
+    if (chunk == NULL) {
+        txn_fail(txn, OP_SHORT);
+        return NULL;
+    }
+    chunk->next = txn->chunks;
+    txn->chunks = chunk;
+    if (capacity > size) {
+        txn->arena = (uint8_t *)(chunk + 1) + size;
+        txn->arena_left = capacity - size;
+    }
+    return chunk + 1;
+}
+
+void *txn_allocate(struct txn *txn, size_t size)
+{
+    uint8_t *memory = txn->arena;
+
+    size = aligned(size);
+    if (size > txn->arena_left)
+        return allocate_chunk(txn, size);
+    txn->arena += size;
+    txn->arena_left -= size;
+    return memory;
+}
+
+static bool same_key(const struct key *a, const struct key *b)
+{
+    return a->hash == b->hash && a->partition == b->partition && a->table == b->table &&
+           a->size == b->size && key_bytes_equal(a->bytes, b->bytes, a->size);
+}
+
+/* The cell of the lookup table that holds this key's place plus one, or would. */
+static uint16_t *lookup_cell(const struct txn *txn, const struct key *key)
+{
+    for (size_t i = key->hash + key->partition;; i++) {
+        uint16_t *cell = &txn->lookup[i & (2 * (size_t)txn->capacity - 1)];
+
+        if (*cell == 0 || same_key(&txn->accesses[*cell - 1].key, key))
+            return cell;
+    }
+}
+
+__attribute__((noinline)) static struct access *find(const struct txn *txn, const struct key *key)
+{
+    if (txn->lookup != NULL) {
+        const uint16_t *cell = lookup_cell(txn, key);
+
+        return *cell != 0 ? &txn->accesses[*cell - 1] : NULL;
+    }
+    for (unsigned i = 0; i < txn->now.count; i++)
+        if (same_key(&txn->accesses[i].key, key))
+            return &txn->accesses[i];
+    return NULL;
+}
+
+__attribute__((noinline)) static bool grow(struct txn *txn)
+{
+    size_t capacity = (size_t)txn->capacity * 8;
+    size_t lookup_size = capacity > LINEAR_ACCESSES_MAX ? 2 * capacity * sizeof(uint16_t) : 0;
+
+    if (capacity > TXN_ACCESSES_MAX) {
+        txn_break(txn, WIRE_TOO_LARGE, "the transaction writes too many rows on every lcore");
+        return false;
+    }
+
+    struct access *accesses = txn_allocate(txn, capacity * sizeof(*accesses) + lookup_size);
+
+    if (accesses == NULL)
+        return false;
+    memcpy(accesses, txn->accesses, txn->now.count * sizeof(*accesses));
+    txn->accesses = accesses;
+    txn->capacity = (unsigned)capacity;
+    if (lookup_size == 0)
+        return true;
+    txn->lookup = memset(accesses + capacity, 0, lookup_size);
+    for (unsigned i = 0; i < txn->now.count; i++)
+        *lookup_cell(txn, &accesses[i].key) = (uint16_t)(i + 1);
+    return true;
+}
+
+__attribute__((always_inline)) static inline struct access *name(struct txn *txn, struct key key)
+{
+    const struct engine *engine = txn->engine;
+    uint64_t bit = 1ULL << (key.hash >> 16 & 63);
+    struct access *access = txn->now.seen & bit ? find(txn, &key) : NULL;
+
+    if (access != NULL)
+        return access;
+    if (engine->routes[key.partition].local)
+        store_prefetch(engine->store, &key);
+    if (txn->now.count == txn->capacity && !grow(txn))
+        return NULL;
+
+    uint8_t *bytes = txn_allocate(txn, key.size);
+
+    if (bytes == NULL)
+        return NULL;
+    key_bytes_copy(bytes, key.bytes, key.size);
+    key.bytes = bytes;
+    txn->now.seen |= bit;
+    access = &txn->accesses[txn->now.count++];
+    *access = (struct access){
+        .key = key,
+        .flags = key.partition >= engine->config.partitions ? ACCESS_EVERYWHERE : 0,
+    };
+    if (txn->lookup != NULL)
+        *lookup_cell(txn, &access->key) = (uint16_t)txn->now.count;
+    return access;
+}
+
+struct access *txn_name_in(struct txn *txn, unsigned partition, const struct key *key)
+{
+    struct key placed = *key;
+
+    placed.partition = (uint16_t)partition;
+    placed.hash = store_hash(txn->engine->store, key);
+    return name(txn, placed);
+}
+
+struct access *txn_name(struct txn *txn, unsigned table, const void *key, size_t key_size)
+{
+    const struct engine_config *config = &txn->engine->config;
+    const struct wire_table *shape = &config->catalog->tables[table].shape;
+
+    if (key_size > WIRE_KEY_MAX) {
+        txn_break(txn, WIRE_TOO_LARGE, "a key of %zu bytes is past the limit of %d", key_size,
+                  WIRE_KEY_MAX);
+        return NULL;
+    }
+
+    struct key placed = {.bytes = key, .size = (uint16_t)key_size, .table = (uint8_t)table};
+
+    placed.hash = store_hash(txn->engine->store, &placed);
+    if (shape->placement == SCAR_PLACE_EVERYWHERE)
+        placed.partition = (uint16_t)everywhere_partition(config, config->lcore);
+    else
+        placed.partition = (uint16_t)wire_partition_of(shape->placement, shape->prefix_size,
+                                                       config->partitions, key, key_size);
+
+    struct access *access = name(txn, placed);
+
+    if (txn->now.count - txn->now.first_row <= WIRE_ROWS_MAX)
+        return access;
+    txn_break(txn, WIRE_TOO_LARGE, "the transaction names more than the limit of %d rows",
+              WIRE_ROWS_MAX);
+    return NULL;
+}
+
+/* Moves a row into the write set, with a value of this size, if the limits allow. */
+static bool add_write(struct txn *txn, struct access *access, size_t size)
+{
+    bool again = access_has(access, ACCESS_WRITE);
+    size_t bytes =
+        txn->now.bytes_written + size + (again ? -(size_t)access->size : access->key.size);
+
+    if (txn->read_only) {
+        txn_break(txn, WIRE_INVALID, "the procedure is declared read-only, and writes");
+        return false;
+    }
+    if (size > WIRE_VALUE_MAX) {
+        txn_break(txn, WIRE_TOO_LARGE, "a value of %zu bytes is past the limit of %u", size,
+                  WIRE_VALUE_MAX);
+        return false;
+    }
+    if (bytes > WIRE_TXN_BYTES_MAX) {
+        txn_break(txn, WIRE_TOO_LARGE, "the transaction writes more than the limit of %u bytes",
+                  WIRE_TXN_BYTES_MAX);
+        return false;
+    }
+    txn->now.bytes_written = bytes;
+    txn->now.writes += !again;
+    txn->now.writes_everywhere |= access_has(access, ACCESS_EVERYWHERE);
+    access->flags |= ACCESS_WRITE;
+    return true;
+}
+
+uint8_t *txn_write(struct txn *txn, struct access *access, size_t size)
+{
+    bool first = !access_has(access, ACCESS_WRITE);
+
+    if (!add_write(txn, access, size))
+        return NULL;
+    if (access->value != NULL && access->size == size) {
+        if (first && size <= IN_PLACE_SIZE_MAX)
+            access->flags |= ACCESS_IN_PLACE;
+        return access->value;
+    }
+    access->flags &= ~ACCESS_IN_PLACE;
+    access->value = txn_allocate(txn, size);
+    access->size = access->value != NULL ? (uint32_t)size : 0;
+    return access->value;
+}
+
+void txn_delete(struct txn *txn, struct access *access)
+{
+    if (access_has(access, ACCESS_EVERYWHERE)) {
+        txn_break(txn, WIRE_INVALID, "a row of a table that is placed everywhere is read-only");
+    } else if (add_write(txn, access, 0)) {
+        access->value = NULL;
+        access->size = 0;
+    }
+}
+
+void txn_discard_writes(struct txn *txn)
+{
+    for (unsigned i = 0; i < txn->now.count; i++)
+        txn->accesses[i].flags &= ~ACCESS_WRITE;
+    txn->now.writes = 0;
+    txn->now.bytes_written = 0;
+}
+
+uint8_t *txn_extend_reply(struct txn *txn, size_t size)
+{
+    struct attempt *now = &txn->now;
+    size_t total = now->reply_size + size;
+
+    if (total > now->reply_capacity || now->reply == NULL) {
+        size_t capacity = now->reply_capacity != 0 ? 2 * now->reply_capacity : REPLY_CAPACITY_MIN;
+
+        if (capacity < total || capacity > REPLY_SIZE_MAX)
+            capacity = total;
+
+        uint8_t *reply = txn_allocate(txn, capacity);
+
+        if (reply == NULL)
+            return NULL;
+        put_bytes(reply, now->reply, now->reply_size);
+        now->reply = reply;
+        now->reply_capacity = (uint32_t)capacity;
+    }
+    now->reply_size = (uint32_t)total;
+    return now->reply + total - size;
+}
+
+enum scar_next txn_break(struct txn *txn, enum wire_status status, const char *format, ...)
+{
+    char text[ERROR_SIZE_MAX];
+    va_list arguments;
+
+    if (txn->now.broken)
+        return SCAR_ABORT;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof(text), format, arguments);
+    va_end(arguments);
+    txn->now.broken = true;
+    txn->now.status = (uint8_t)status;
+    txn->now.reply_size = 0;
+
+    uint8_t *reply = txn_extend_reply(txn, strlen(text));
+
+    if (reply != NULL)
+        put_bytes(reply, text, strlen(text));
+    return SCAR_ABORT;
+}
