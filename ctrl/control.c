@@ -1,0 +1,341 @@
+/*
+ * A node's standing in its view:
+ *
+ *   ENTERING -> OUTSIDE   the lcores have taken up a view without this node
+ *   ENTERING -> SERVING   or one with it, old leases having run out
+ *   SERVING  -> FENCING   a member is missing or has fenced, an lcore failed, or the leader asks
+ *   FENCING  -> FENCED    every lcore has stopped and reported
+ *   any      -> ENTERING  Raft delivers a view
+ *
+ * A fenced view never resumes, so a report stays true however late it is read.
+ */
+#include "ctrl/control.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+/* In failure timeouts: how far a member's Raft log may lag, and how long requests wait for a view.
+ */
+#define LAG_TIMEOUTS 5
+#define PATIENCE_TIMEOUTS 5
+
+#define LOG_LINE_MAX 320
+
+void control_log(const struct control *control, const char *format, ...)
+{
+    char line[LOG_LINE_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(line, sizeof(line), format, arguments);
+    va_end(arguments);
+    control->shared->host.log(control->shared->host.context, line);
+}
+
+const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE])
+{
+    int size = 0;
+
+    snprintf(text, NODE_LIST_SIZE, "none");
+    FOR_EACH_NODE (node, nodes) {
+        if (size > NODE_LIST_SIZE - 10) {
+            snprintf(text + size, (size_t)(NODE_LIST_SIZE - size), ", ...");
+            break;
+        }
+        size += snprintf(text + size, (size_t)(NODE_LIST_SIZE - size), "%s%u", size > 0 ? ", " : "",
+                         (unsigned)node + 1);
+    }
+    return text;
+}
+
+static uint64_t fingerprint_of(const struct shared *shared)
+{
+    const struct node_config *config = &shared->config;
+    const struct txn_options *options = &config->options;
+    const uint64_t settings[] = {
+        config->node_count,         config->lcores,
+        config->replicas,           config->partitions,
+        config->packet_size,        config->epoch_ns,
+        config->failure_timeout_ns, config->rebuild_after_ns,
+        config->forget_after_ns,    options->protocol,
+        options->local_reads,       options->local_validation,
+        options->timestamp_sync,    options->parallel_validation,
+        options->snapshot_reads,
+    };
+    uint64_t hash = XXH3_64bits_withSeed(settings, sizeof(settings), shared->catalog->fingerprint);
+
+    for (unsigned node = 0; node < config->node_count; node++) {
+        uint64_t address =
+            (uint64_t)config->addresses[node].ip << 16 | config->addresses[node].port;
+
+        hash = XXH3_64bits_withSeed(&address, sizeof(address), hash);
+    }
+    return hash;
+}
+
+void control_init(struct control *control, struct shared *shared, uint64_t seed)
+{
+    memset(control, 0, sizeof(*control));
+    control->shared = shared;
+    control->config = &shared->config;
+    control->now_ns = shared_now_ns(shared);
+    control->started_ns = control->now_ns;
+    control->stopped_ns = control->now_ns;
+    control->view_ns = control->now_ns;
+    control->random = seed;
+    control->fingerprint = fingerprint_of(shared);
+    control->standing = STANDING_OUTSIDE;
+    control->offered = true;
+}
+
+static bool is_member(const struct control *control)
+{
+    return view_has(&control->view, control->config->self, control->shared->incarnation);
+}
+
+static uint32_t all_lcores(const struct control *control)
+{
+    return UINT32_MAX >> (32 - control->config->lcores);
+}
+
+static bool tell_lcore(struct control *control, unsigned lcore, const struct note *note)
+{
+    if (!mailbox_post(&control->shared->mail[lcore].to_lcore, note))
+        return false;
+    control->shared->host.wake_lcore(control->shared->host.context, lcore);
+    return true;
+}
+
+static void tell_lcores(struct control *control, enum note_kind kind)
+{
+    for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
+        tell_lcore(control, lcore, &(struct note){.kind = kind});
+}
+
+static void stop_serving(struct control *control, enum standing standing)
+{
+    if (control->standing == STANDING_SERVING) {
+        control->stopped_ns = control->now_ns;
+        tell_lcores(control, NOTE_FENCE);
+    }
+    control->standing = standing;
+    detector_update_lease(control);
+}
+
+void control_apply(struct control *control, const uint8_t *entry, size_t size, bool is_snapshot)
+{
+    struct view *view = &control->next;
+    char nodes[NODE_LIST_SIZE];
+
+    if (!view_decode(view, entry, size)) {
+        control_log(control, "ignoring a Raft entry that this version cannot read");
+        return;
+    }
+    /* Two leaders may each propose a fate for one view. The first in the log is the fate. */
+    if (is_snapshot ? view->id <= control->view.id : view->id != control->view.id + 1)
+        return;
+    detector_advance(control, shared_now_ns(control->shared));
+    for (unsigned node = 0; node < control->config->node_count; node++) {
+        control->neighbours[node].lease_from_ns = 0;
+        if (has_node(control->view.members, node) || control->view.id == 0)
+            control->neighbours[node].absent_since_ns = control->now_ns;
+    }
+    stop_serving(control, STANDING_ENTERING);
+    view_copy(&control->view, view);
+    control->view_ns = control->now_ns;
+    control->offered = false;
+    control->fenced = 0;
+    control->copied = 0;
+    control->report = REPORT_EMPTY;
+    control->wants_change = false;
+    control->proposed_ns = 0;
+    control->partial_since_ns = 0;
+    control_log(control, "view %" PRIu32 ": nodes %s, from epoch %" PRIu64 "%s", view->id,
+                node_list(view->members, nodes), view->first_epoch,
+                is_member(control) ? "" : "; this node is not in it");
+}
+
+/* A reserved epoch is followed by an ordinary one, so that the starving cannot starve the rest. */
+static void decide_epoch(struct control *control, uint64_t epoch, uint8_t flags)
+{
+    if (control->epoch_flags & EPOCH_RESERVED)
+        flags &= (uint8_t)~EPOCH_RESERVED;
+    control->epoch_flags = flags;
+    tell_lcore(control, 0, &(struct note){.kind = NOTE_COMMIT, .epoch = {epoch, flags}});
+}
+
+static void take_note(struct control *control, unsigned lcore, const struct note *note)
+{
+    if (note->kind == NOTE_HEARTBEAT) {
+        detector_receive(control, &note->heartbeat.body, note->heartbeat.received_ns);
+    } else if (note->kind == NOTE_INSTALLED) {
+        control->installing &= ~(1U << lcore);
+        /* The lcore has cleared its status, so the next one must be posted whatever it says. */
+        control->posted[lcore].reachable = 0;
+    } else if (note->view != control->view.id) {
+        return;
+    } else if (note->kind == NOTE_PREPARED) {
+        decide_epoch(control, note->epoch.number, note->epoch.flags);
+    } else if (note->kind == NOTE_COPIED) {
+        control->copied |= 1U << lcore;
+    } else {
+        control->fenced |= 1U << lcore;
+        report_merge(&control->report, &note->report);
+    }
+}
+
+/* Returns when to try again. */
+static uint64_t enter(struct control *control)
+{
+    const struct node_config *config = control->config;
+
+    if (control->installing != 0)
+        return RPC_NEVER;
+    if (control->offered) {
+        control->standing = is_member(control) ? STANDING_SERVING : STANDING_OUTSIDE;
+        return RPC_NEVER;
+    }
+    if (control->view.partition_count != config->partitions + config->lcores) {
+        control->standing = STANDING_OUTSIDE;
+        return RPC_NEVER;
+    }
+    if (is_member(control) && control->now_ns < detector_leases_end_ns(control))
+        return detector_leases_end_ns(control);
+    view_copy(&control->shared->offered, &control->view);
+    control->offered = true;
+    control->installing = all_lcores(control);
+    tell_lcores(control, NOTE_INSTALL);
+    return RPC_NEVER;
+}
+
+/* Every epoch needs every member, so one that is gone ends the view. Returns what it did. */
+static const char *fault_of(const struct control *control, uint64_t node)
+{
+    const struct heartbeat *heartbeat = detector_heartbeat(control, node);
+    bool member = has_node(control->view.members, node);
+    uint64_t age_ns = control->now_ns - control->view_ns;
+
+    if (!has_node(detector_hears(control), node))
+        return member ? "is silent" : NULL;
+    if (heartbeat->view == control->view.id && heartbeat->wants_change)
+        return "has planned a new one";
+    if (!member)
+        return NULL;
+    if (heartbeat->incarnation != control->view.incarnations[node])
+        return "has restarted";
+    if (heartbeat->view > control->view.id ||
+        (heartbeat->view == control->view.id && heartbeat->standing >= STANDING_FENCING))
+        return "has left it";
+    if ((heartbeat->view < control->view.id || heartbeat->standing != STANDING_SERVING) &&
+        age_ns > LAG_TIMEOUTS * control->config->failure_timeout_ns)
+        return "has not taken it up";
+    return NULL;
+}
+
+static void watch(struct control *control)
+{
+    const char *fault = control->fenced != 0    ? "could not finish an epoch"
+                        : control->wants_change ? "has planned a new one"
+                                                : NULL;
+    unsigned culprit = control->config->self;
+
+    for (unsigned node = 0; node < control->config->node_count && fault == NULL; node++) {
+        culprit = node;
+        fault = node != control->config->self ? fault_of(control, node) : NULL;
+    }
+    if (fault == NULL)
+        return;
+    control_log(control, "fencing view %" PRIu32 ": node %u %s", control->view.id, culprit + 1,
+                fault);
+    stop_serving(control, STANDING_FENCING);
+}
+
+static uint64_t heard_survivors(const struct control *control)
+{
+    uint64_t survivors = 0;
+
+    FOR_EACH_NODE (node, detector_hears(control))
+        if (view_has(&control->view, node, detector_heartbeat(control, node)->incarnation))
+            survivors |= node_bit(node);
+    return survivors;
+}
+
+/* Fills in why a node that is not serving is not. A view change in its usual course is no refusal.
+ */
+static void explain(const struct control *control, struct status *status)
+{
+    const struct node_config *config = control->config;
+    uint64_t mismatched = detector_mismatched(control);
+    int lost = planner_uncovered(control, heard_survivors(control));
+    size_t size = sizeof(status->reason);
+    char nodes[NODE_LIST_SIZE];
+
+    status->refusing = true;
+    if (mismatched != 0 && !is_member(control))
+        snprintf(status->reason, size,
+                 "this node's settings, tables or procedures differ from those of node %s",
+                 node_list(mismatched, nodes));
+    else if (!is_majority(config, status->reachable))
+        snprintf(status->reason, size, "no majority: of %u nodes, this one hears only %s",
+                 config->node_count, node_list(status->reachable, nodes));
+    else if (lost >= 0)
+        snprintf(
+            status->reason, size,
+            "no copy of partition %d is left: it was on node %s, now silent or restarted empty",
+            lost, node_list(control->view.placement[lost].replicas, nodes));
+    else if (control->view.id == 0)
+        snprintf(status->reason, size, "the cluster has not formed yet");
+    else if (!is_member(control))
+        snprintf(status->reason, size, "this node is not in the view, and waits to join it");
+    else if (control->now_ns - control->stopped_ns > PATIENCE_TIMEOUTS * config->failure_timeout_ns)
+        snprintf(status->reason, size,
+                 "no new view is agreed: Raft has no majority, or too few nodes hear each other");
+    else
+        status->refusing = false;
+}
+
+static bool same_status(const struct status *a, const struct status *b)
+{
+    return a->reachable == b->reachable && strcmp(a->reason, b->reason) == 0;
+}
+
+static void post_status(struct control *control)
+{
+    struct note note = {.kind = NOTE_STATUS, .status.reachable = detector_hears(control)};
+
+    /* The lcores may be serving already. */
+    if (control->standing == STANDING_ENTERING && control->offered)
+        return;
+    if (control->standing != STANDING_SERVING)
+        explain(control, &note.status);
+    if (note.status.refusing && strcmp(note.status.reason, control->posted[0].reason) != 0)
+        control_log(control, "not serving: %s", note.status.reason);
+    for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
+        if (!same_status(&note.status, &control->posted[lcore]) &&
+            tell_lcore(control, lcore, &note))
+            control->posted[lcore] = note.status;
+}
+
+uint64_t control_poll(struct control *control)
+{
+    struct shared *shared = control->shared;
+    uint64_t due_ns = RPC_NEVER;
+    struct note note;
+
+    detector_advance(control, shared_now_ns(shared));
+    for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
+        while (mailbox_take(&shared->mail[lcore].to_control, &note))
+            take_note(control, lcore, &note);
+    if (control->standing == STANDING_ENTERING)
+        due_ns = enter(control);
+    if (control->standing == STANDING_SERVING)
+        watch(control);
+    if (control->standing == STANDING_FENCING && control->fenced == all_lcores(control))
+        control->standing = STANDING_FENCED;
+    detector_update_lease(control);
+    due_ns = earliest(due_ns, detector_beat(control));
+    post_status(control);
+    planner_poll(control);
+    return control->wants_change != control->sent.wants_change ? 0 : due_ns;
+}

@@ -1,0 +1,94 @@
+/*
+ * The control thread's state: what it hears of the other nodes, where its own node stands, and, on
+ * the Raft leader, the next view. Only that thread touches it.
+ *
+ *   detector.c   heartbeats, silence and read leases
+ *   control.c    this node's standing, and the barrier's decisions
+ *   planner.c    the next view
+ */
+#pragma once
+
+#include "ctrl/shared.h"
+
+/* Another node, as this one hears it. */
+struct neighbour {
+    struct heartbeat last; /* incarnation 0 until one arrives */
+    uint64_t received_ns;
+    uint64_t silent_ns;        /* not counting time in which this thread did not run */
+    uint64_t mismatch_ns;      /* when it was last heard with other settings or procedures */
+    uint64_t lease_from_ns;    /* its grant to this node, in this view */
+    uint64_t granted_until_ns; /* this node's grant to it, in any view */
+    uint64_t absent_since_ns;  /* from the views */
+};
+
+struct control {
+    struct shared *shared;
+    const struct node_config *config;
+    uint64_t now_ns;
+    uint64_t started_ns;
+    uint64_t random;
+    uint64_t fingerprint;
+
+    struct view view; /* the latest that Raft has delivered */
+    uint64_t view_ns; /* when it did */
+    enum standing standing;
+    uint64_t stopped_ns; /* when the node last served */
+    bool offered;        /* the lcores have been offered this view */
+    uint32_t installing; /* lcores, a bit each, that have not answered the last offer */
+    uint32_t fenced;
+    uint32_t copied;
+    struct report report;
+    bool wants_change;
+    uint8_t epoch_flags; /* of the last epoch decided here */
+
+    uint64_t beat_ns; /* when heartbeats are next due */
+    struct heartbeat sent;
+    struct status posted[WIRE_LCORES_MAX];
+    struct neighbour neighbours[WIRE_NODES_MAX];
+
+    /* On the Raft leader. Each time is 0 while its condition does not hold. */
+    uint64_t proposed_ns;
+    uint64_t partial_since_ns; /* the best plan would leave out a node that it hears */
+    uint64_t stuck_since_ns;
+    unsigned transfers;
+    struct view next;
+    uint8_t entry[NODE_ENTRY_MAX];
+};
+
+void control_init(struct control *control, struct shared *shared, uint64_t seed);
+uint64_t control_poll(struct control *control);
+
+/* Takes a view from Raft. An entry counts only if it follows the current view. */
+void control_apply(struct control *control, const uint8_t *entry, size_t size, bool is_snapshot);
+
+__attribute__((format(printf, 2, 3))) void control_log(const struct control *control,
+                                                       const char *format, ...);
+
+/* Writes nodes as users count them, such as "1, 3". */
+#define NODE_LIST_SIZE 64
+const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE]);
+
+/* detector.c */
+void detector_advance(struct control *control, uint64_t now_ns);
+void detector_receive(struct control *control, const struct heartbeat *heartbeat,
+                      uint64_t received_ns);
+uint64_t detector_beat(struct control *control); /* returns when it is next due */
+uint64_t detector_hears(const struct control *control);
+uint64_t detector_mismatched(const struct control *control);
+const struct heartbeat *detector_heartbeat(const struct control *control, uint64_t node);
+
+/* Renews or ends this node's read lease. */
+void detector_update_lease(struct control *control);
+
+/* When no node that is out of the current view can still hold a lease from this one. */
+uint64_t detector_leases_end_ns(const struct control *control);
+
+/* planner.c: on the Raft leader, proposes the next view if one is due. */
+void planner_poll(struct control *control);
+
+/* planner.c: the first partition of which none of these nodes has a whole copy, or -1. */
+int planner_uncovered(const struct control *control, uint64_t survivors);
+
+/* placement.c: places the partitions of `next`, whose members are set. */
+void place_partitions(const struct node_config *config, const struct view *view, uint64_t copied,
+                      struct view *next);

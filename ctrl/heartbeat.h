@@ -1,0 +1,53 @@
+/*
+ * What each node's control thread tells all others, again and again, over the data plane. It is
+ * the whole of the node's state that matters to them, so a lost heartbeat needs no repair.
+ */
+#pragma once
+
+#include "dataplane/codec.h"
+
+/* Where a node stands in the latest view that it knows. The transitions are in control.c. */
+enum standing {
+    STANDING_ENTERING, /* its lcores have yet to take up the view */
+    STANDING_OUTSIDE,  /* not a member; empty, and ready to become one */
+    STANDING_SERVING,
+    STANDING_FENCING, /* its lcores are being stopped */
+    STANDING_FENCED,  /* all have stopped for good, so its report is final */
+    STANDING_COUNT,
+};
+
+/* What a fenced lcore or node holds. */
+struct report {
+    uint64_t prepared_through; /* it has every write of this epoch and of all before */
+    uint64_t open_epoch;
+    uint64_t max_ts;
+    uint8_t epoch_flags; /* what it asks of the next epoch */
+};
+
+struct heartbeat {
+    uint8_t node;
+    uint8_t standing;
+    bool wants_change; /* it asks the members to fence this view */
+    bool copied;       /* it holds the whole of each partition that it was joining */
+    uint32_t view;
+    uint64_t fingerprint; /* of the settings and procedures that all nodes must share */
+    uint64_t incarnation;
+    uint64_t sent_ns;
+    uint64_t hears; /* nodes, itself among them */
+
+    /* A read lease for the receiver, timed from its own heartbeat of this time; or 0. */
+    uint64_t grant_ns;
+    uint64_t grant_incarnation;
+
+    struct report report;
+};
+
+#define HEARTBEAT_SIZE 81
+
+void heartbeat_put(uint8_t *at, const struct heartbeat *heartbeat);
+bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat);
+
+/* Folds one report into another: the least that both hold, and the most that either saw. */
+void report_merge(struct report *into, const struct report *report);
+
+#define REPORT_EMPTY ((struct report){.prepared_through = UINT64_MAX})

@@ -1,0 +1,71 @@
+/*
+ * A view: who is in the cluster, where each partition lives, and what became of the epoch that the
+ * view before left open. Views are agreed through Raft, and never change once made.
+ */
+#pragma once
+
+#include "ctrl/node.h"
+#include "txn/engine.h"
+
+#define VIEW_PARTITIONS_MAX (WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX)
+
+struct view {
+    uint32_t id;        /* it follows view id - 1 and no other; 0 before the first */
+    uint64_t session;   /* of the links between its lcores */
+    uint64_t members;   /* a majority of the nodes */
+    uint64_t survivors; /* members that keep their rows from the view before */
+    uint64_t given_up;  /* absent nodes whose replicas are rebuilt on others */
+
+    /* The fate of the old view's epochs: those after this one roll back (hazard 4). */
+    uint64_t committed_through;
+    uint64_t first_epoch; /* beyond any that any node may have used */
+    uint64_t floor;       /* the largest timestamp that any survivor has seen (hazard 3) */
+    uint8_t epoch_flags;
+
+    uint64_t incarnations[WIRE_NODES_MAX]; /* of the members (hazard 8) */
+    unsigned partition_count;              /* with those of the tables placed everywhere */
+    struct wire_partition placement[VIEW_PARTITIONS_MAX];
+};
+
+static inline uint64_t node_bit(uint64_t node)
+{
+    return 1ULL << node;
+}
+
+static inline bool has_node(uint64_t nodes, uint64_t node)
+{
+    return (nodes & node_bit(node)) != 0;
+}
+
+static inline unsigned count_nodes(uint64_t nodes)
+{
+    return (unsigned)__builtin_popcountll(nodes);
+}
+
+static inline uint64_t all_nodes(const struct node_config *config)
+{
+    return UINT64_MAX >> (64 - config->node_count);
+}
+
+static inline bool is_majority(const struct node_config *config, uint64_t nodes)
+{
+    return count_nodes(nodes) > config->node_count / 2;
+}
+
+static inline bool view_has(const struct view *view, uint64_t node, uint64_t incarnation)
+{
+    return has_node(view->members, node) && view->incarnations[node] == incarnation;
+}
+
+/* The node whose control thread decides the view's epochs. */
+static inline unsigned view_leader(const struct view *view)
+{
+    return (unsigned)__builtin_ctzll(view->members);
+}
+
+/* Copies no more of the placement than is in use. */
+void view_copy(struct view *to, const struct view *from);
+
+/* Writes at most NODE_ENTRY_MAX bytes, and returns how many. */
+size_t view_encode(const struct view *view, uint8_t *entry);
+bool view_decode(struct view *view, const uint8_t *entry, size_t size);
