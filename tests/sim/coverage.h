@@ -1,0 +1,61 @@
+/* How often the runs so far reached each fault and each path of recovery. */
+#pragma once
+
+#include <stdio.h>
+
+#include "tests/sim/scenario.h"
+
+#define SIM_PATHS(X) \
+    X(packets_dropped) \
+    X(packets_duplicated) \
+    X(packets_delayed) \
+    X(packets_corrupted) \
+    X(thread_hiccups) \
+    X(cuts_one_way) \
+    X(cuts_data_only) \
+    X(cuts_management_only) \
+    X(faults_at_raft_leader) \
+    X(faults_at_barrier_leader) \
+    X(faults_at_epoch_commit) \
+    X(faults_in_open_epoch) \
+    X(faults_in_recovery) \
+    X(faults_in_catch_up) \
+    X(raft_elections) \
+    X(raft_transfers) \
+    X(raft_proposals_lost) \
+    X(raft_proposals_of_deposed_leader) \
+    X(raft_commits_under_later_leader) \
+    X(raft_snapshots_restored) \
+    X(views_proposed_too_late) \
+    X(replicas_rebuilt_on_spare) \
+    X(last_copy_lost) \
+    X(client_committed) \
+    X(client_own_abort) \
+    X(client_conflict) \
+    X(client_unavailable) \
+    X(client_full) \
+    X(client_unknown_at_deadline) \
+    X(client_unknown_as_forgotten) \
+    X(client_told_not_serializable) \
+    X(aimed_reads_answered) \
+    X(aimed_reads_refused) \
+    X(verifications_under_load)
+
+/* Holds nothing but counters, so that one can be added to another word by word. */
+struct coverage {
+    uint64_t events;
+    uint64_t virtual_ms;
+    uint64_t faults[FAULT_KIND_COUNT];
+#define X(name) uint64_t name;
+    SIM_PATHS(X)
+#undef X
+    struct txn_counters counters;
+};
+
+#define REACHED(sim, path) ((sim)->coverage->path++)
+
+void coverage_add(struct coverage *total, const struct coverage *part);
+void coverage_add_counters(struct coverage *total, const struct txn_counters *counters);
+
+/* Prints each count, unless `file` is NULL. Returns the name of one that is 0, or NULL. */
+const char *coverage_report(const struct coverage *coverage, FILE *file);

@@ -1,0 +1,32 @@
+/*
+ * A client that talks to lcores of its own choosing, where libscar would route around trouble.
+ *
+ * It reads from nodes while they are paused or cut off, to catch a stale answer (hazard 9). It
+ * also has replicas compared under load, and keeps the generators running.
+ */
+#pragma once
+
+#include "tests/sim/scenario.h"
+
+struct sim;
+
+struct aim {
+    struct sim *sim;
+    unsigned node;
+    uint64_t until_ns;
+    struct timer timer;
+};
+
+struct observer {
+    struct aim aims[SIM_NODES_MAX];
+    struct timer chore;
+    unsigned partition; /* being verified */
+    uint64_t cursor;
+    bool verifying;
+};
+
+void observer_init(struct sim *sim);
+void observer_start(struct sim *sim);
+
+/* Reads from a node now, and from time to time until then. */
+void observer_aim(struct sim *sim, unsigned node, uint64_t until_ns);

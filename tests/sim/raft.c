@@ -1,0 +1,293 @@
+#include "tests/sim/sim.h"
+
+#define TICKS_PER_ELECTION 2
+
+static struct blob blob_of(const uint8_t *data, size_t size)
+{
+    return (struct blob){memcpy(must(malloc(size + 1)), data, size), size};
+}
+
+static bool in_touch(const struct sim *sim, unsigned a, unsigned b)
+{
+    return thread_is_running(&sim->machines[a].control) &&
+           thread_is_running(&sim->machines[b].control) &&
+           !sim->network.damage[a][b].management_cut && !sim->network.damage[b][a].management_cut;
+}
+
+static bool has_majority(const struct sim *sim, int node)
+{
+    unsigned votes = 0;
+
+    for (unsigned i = 0; node != RAFT_NO_LEADER && i < sim->scenario.node.node_count; i++)
+        votes += in_touch(sim, node, i);
+    return votes > sim->scenario.node.node_count / 2;
+}
+
+static void learn(void *context)
+{
+    struct raft_peer *peer = context;
+    struct sim *sim = peer->sim;
+
+    if (sim->raft.leader == RAFT_NO_LEADER || !in_touch(sim, sim->raft.leader, peer->index))
+        return;
+    peer->known = sim->raft.log.count;
+    thread_wake(&sim->machines[peer->index].control);
+}
+
+static void spread_news(struct sim *sim)
+{
+    for (unsigned i = 0; i < sim->scenario.node.node_count; i++) {
+        struct raft_peer *peer = &sim->raft.peers[i];
+
+        if (peer->known < sim->raft.log.count && peer->news.position == 0) {
+            uint64_t lag_ns = random_scale(&sim->world, 20 * US, sim->scenario.weather.apply_ns);
+
+            timer_set(&sim->world, &peer->news, sim->world.now_ns + lag_ns);
+        }
+    }
+}
+
+static void commit(struct sim *sim, struct blob content)
+{
+    ARRAY_PUSH(sim->raft.log)->content = content;
+    world_trace(&sim->world, "raft: entry %zu commits", sim->raft.log.count);
+    views_apply(sim, content.data, content.size);
+}
+
+static void commit_proposals(struct sim *sim)
+{
+    struct raft *raft = &sim->raft;
+    size_t kept = 0;
+
+    for (size_t i = 0; i < raft->proposals.count; i++) {
+        struct raft_proposal proposal = raft->proposals.items[i];
+        bool current = proposal.term == raft->term;
+
+        if (current && proposal.due_ns <= sim->world.now_ns) {
+            commit(sim, proposal.content);
+            continue;
+        }
+        if (current)
+            timer_hasten(&sim->world, &raft->tick, proposal.due_ns);
+        raft->proposals.items[kept++] = proposal;
+    }
+    raft->proposals.count = kept;
+}
+
+/* The winner's log may or may not hold what its predecessors left uncommitted. */
+static void elect(struct sim *sim, unsigned winner)
+{
+    struct raft *raft = &sim->raft;
+
+    world_trace(&sim->world, "raft: node %u leads", winner + 1);
+    REACHED(sim, raft_elections);
+    raft->leader = (int)winner;
+    raft->term++;
+    raft->election_ns = NEVER;
+    raft->peers[winner].believes_it_leads = true;
+    raft->peers[winner].doubting_since_ns = NEVER;
+    thread_wake(&sim->machines[winner].control);
+    for (size_t i = 0; i < raft->proposals.count; i++) {
+        if (random_percent(&sim->world, 50)) {
+            REACHED(sim, raft_commits_under_later_leader);
+            commit(sim, raft->proposals.items[i].content);
+        } else {
+            REACHED(sim, raft_proposals_lost);
+            free(raft->proposals.items[i].content.data);
+        }
+    }
+    raft->proposals.count = 0;
+}
+
+static void hold_election(struct sim *sim)
+{
+    struct raft *raft = &sim->raft;
+    uint64_t delay_ns = sim->scenario.weather.election_ns;
+    uint64_t candidates = 0;
+
+    if (raft->election_ns == NEVER)
+        raft->election_ns = sim->world.now_ns + random_between(&sim->world, delay_ns, 2 * delay_ns);
+    if (sim->world.now_ns < raft->election_ns)
+        return;
+    for (unsigned i = 0; i < sim->scenario.node.node_count; i++) {
+        if (has_majority(sim, (int)i))
+            candidates |= BIT(i);
+    }
+    if (candidates != 0)
+        elect(sim, random_member(&sim->world, candidates));
+}
+
+/* A leader steps down only after running for a while without its majority. */
+static void doubt(struct sim *sim, struct raft_peer *peer)
+{
+    struct thread *control = &sim->machines[peer->index].control;
+    bool leads = sim->raft.leader == (int)peer->index;
+
+    if (!peer->believes_it_leads || !thread_is_running(control))
+        return;
+    if (leads && has_majority(sim, sim->raft.leader)) {
+        peer->doubting_since_ns = NEVER;
+    } else if (peer->doubting_since_ns == NEVER) {
+        peer->doubting_since_ns = sim->world.now_ns;
+    } else if (sim->world.now_ns - peer->doubting_since_ns >
+               2 * sim->scenario.weather.election_ns) {
+        peer->believes_it_leads = false;
+        if (leads)
+            sim->raft.leader = RAFT_NO_LEADER;
+        thread_wake(control);
+    }
+}
+
+static void tick(void *context)
+{
+    struct sim *sim = context;
+    struct raft *raft = &sim->raft;
+
+    timer_set(&sim->world, &raft->tick,
+              sim->world.now_ns + sim->scenario.weather.election_ns / TICKS_PER_ELECTION);
+    if (has_majority(sim, raft->leader)) {
+        raft->election_ns = NEVER;
+        commit_proposals(sim);
+    } else {
+        hold_election(sim);
+    }
+    for (unsigned i = 0; i < sim->scenario.node.node_count; i++)
+        doubt(sim, &raft->peers[i]);
+    spread_news(sim);
+}
+
+void raft_init(struct sim *sim)
+{
+    struct raft *raft = &sim->raft;
+
+    raft->leader = RAFT_NO_LEADER;
+    raft->election_ns = NEVER;
+    for (unsigned i = 0; i < SIM_NODES_MAX; i++) {
+        raft->peers[i] = (struct raft_peer){.sim = sim, .index = i};
+        timer_init(&raft->peers[i].news, learn, &raft->peers[i]);
+    }
+    timer_init(&raft->tick, tick, sim);
+    timer_set(&sim->world, &raft->tick, 0);
+}
+
+void raft_free(struct sim *sim)
+{
+    struct raft *raft = &sim->raft;
+
+    for (size_t i = 0; i < raft->log.count; i++) {
+        free(raft->log.items[i].content.data);
+        free(raft->log.items[i].snapshot.data);
+    }
+    for (size_t i = 0; i < raft->proposals.count; i++)
+        free(raft->proposals.items[i].content.data);
+    free(raft->log.items);
+    free(raft->proposals.items);
+}
+
+/* Skips to one of the first `limit` entries, if some node has taken its snapshot. */
+static void restore(struct sim *sim, struct raft_peer *peer, size_t limit)
+{
+    size_t count = random_between(&sim->world, peer->applied + 1, limit);
+    const struct blob *snapshot = &sim->raft.log.items[count - 1].snapshot;
+
+    if (snapshot->data == NULL)
+        return;
+    REACHED(sim, raft_snapshots_restored);
+    node_restore(sim->machines[peer->index].node, snapshot->data, snapshot->size);
+    peer->applied = count;
+}
+
+/* What a node finds on its own disk may be far behind the cluster. */
+void raft_start(struct sim *sim, unsigned node)
+{
+    struct raft_peer *peer = &sim->raft.peers[node];
+    size_t stored = peer->applied;
+
+    peer->applied = 0;
+    if (stored > 0 && random_percent(&sim->world, 40))
+        restore(sim, peer, stored);
+    peer->known = random_between(&sim->world, peer->applied, stored);
+}
+
+void raft_stop(struct sim *sim, unsigned node)
+{
+    sim->raft.peers[node].believes_it_leads = false;
+    if (sim->raft.leader == (int)node)
+        sim->raft.leader = RAFT_NO_LEADER;
+}
+
+static void apply_next(struct sim *sim, struct raft_peer *peer)
+{
+    struct raft_entry *entry = &sim->raft.log.items[peer->applied++];
+    struct node *node = sim->machines[peer->index].node;
+    uint8_t snapshot[NODE_ENTRY_MAX];
+    size_t size;
+
+    node_apply(node, entry->content.data, entry->content.size);
+    size = node_snapshot(node, snapshot);
+    if (entry->snapshot.data == NULL)
+        entry->snapshot = blob_of(snapshot, size);
+    else if (entry->snapshot.size != size || memcmp(entry->snapshot.data, snapshot, size) != 0)
+        world_fail(&sim->world, "nodes differ after Raft's entry %zu", peer->applied);
+}
+
+void raft_feed(struct sim *sim, unsigned node)
+{
+    struct raft_peer *peer = &sim->raft.peers[node];
+
+    if (peer->known > peer->applied + 1 && random_percent(&sim->world, 20))
+        restore(sim, peer, peer->known);
+    while (peer->applied < peer->known) {
+        apply_next(sim, peer);
+        if (random_percent(&sim->world, 50))
+            break;
+    }
+    if (peer->applied < peer->known)
+        thread_wake(&sim->machines[node].control);
+}
+
+bool raft_believes_it_leads(const struct sim *sim, unsigned node)
+{
+    return sim->raft.peers[node].believes_it_leads;
+}
+
+void raft_propose(struct sim *sim, unsigned node, const uint8_t *entry, size_t size)
+{
+    const struct weather *weather = &sim->scenario.weather;
+    struct raft *raft = &sim->raft;
+    struct raft_proposal *proposal;
+
+    world_trace(&sim->world, "raft: node %u proposes", node + 1);
+    if (size > NODE_ENTRY_MAX)
+        world_fail(&sim->world, "node %u proposed %zu bytes", node + 1, size);
+    if (!raft->peers[node].believes_it_leads ||
+        (!sim->calm && random_percent(&sim->world, weather->proposal_loss_percent))) {
+        REACHED(sim, raft_proposals_lost);
+        return;
+    }
+    proposal = ARRAY_PUSH(raft->proposals);
+    proposal->content = blob_of(entry, size);
+    proposal->due_ns = sim->world.now_ns + random_scale(&sim->world, 50 * US, weather->apply_ns);
+    if (raft->leader == (int)node)
+        proposal->term = raft->term;
+    else
+        REACHED(sim, raft_proposals_of_deposed_leader);
+    timer_hasten(&sim->world, &raft->tick, proposal->due_ns);
+    faults_notice(sim, MOMENT_PROPOSAL, node);
+}
+
+void raft_transfer(struct sim *sim, unsigned from, unsigned to)
+{
+    if (sim->raft.leader != (int)from || !in_touch(sim, from, to) || !has_majority(sim, (int)to) ||
+        random_percent(&sim->world, 20))
+        return;
+    REACHED(sim, raft_transfers);
+    sim->raft.peers[from].believes_it_leads = false;
+    elect(sim, to);
+}
+
+void raft_depose(struct sim *sim)
+{
+    sim->raft.leader = RAFT_NO_LEADER;
+    sim->raft.election_ns = sim->world.now_ns;
+}

@@ -1,0 +1,181 @@
+#include <inttypes.h>
+
+#include "tests/sim/network.h"
+#include "tests/sim/plan.h"
+#include "tests/sim/scenario.h"
+
+#define ROOMY_STORE (4U << 20)
+
+/* Off in half of the seeds. */
+static unsigned sometimes(struct world *world, unsigned low, unsigned high)
+{
+    return random_percent(world, 50) ? random_scale(world, low, high) : 0;
+}
+
+static void draw_weights(struct world *world, unsigned *weights, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        weights[i] = sometimes(world, 1, 8);
+}
+
+static void draw_options(struct txn_options *options, struct world *world)
+{
+    static const unsigned protocols[PROTOCOL_COUNT] = {76, 10, 10, 4};
+
+    options->protocol = random_weighted(world, protocols, PROTOCOL_COUNT);
+    options->local_reads = random_percent(world, 85);
+    options->local_validation = random_percent(world, 85);
+    options->timestamp_sync = random_percent(world, 70);
+    options->parallel_validation = random_percent(world, 70);
+    options->snapshot_reads = random_percent(world, 75);
+}
+
+static void draw_cluster(struct node_config *node, struct world *world)
+{
+    static const unsigned sizes[SIM_NODES_MAX] = {2, 4, 48, 14, 22, 3, 3, 2, 2};
+    static const unsigned lcores[SIM_LCORES_MAX] = {64, 28, 8};
+    static const unsigned replicas[] = {8, 42, 50};
+    static const unsigned packet_sizes[] = {548, RPC_PACKET_DEFAULT, RPC_PACKET_DEFAULT,
+                                            RPC_PACKET_MAX};
+
+    node_config_defaults(node);
+    node->cluster_id = rpc_cluster_id("simulated");
+    node->node_count = 1 + random_weighted(world, sizes, COUNT_OF(sizes));
+    node->lcores = 1 + random_weighted(world, lcores, COUNT_OF(lcores));
+    node->replicas = 1 + random_weighted(world, replicas, COUNT_OF(replicas));
+    if (node->replicas > node->node_count)
+        node->replicas = node->node_count;
+    node->partitions = node->node_count * node->lcores * random_between(world, 1, 2);
+    for (unsigned i = 0; i < node->node_count; i++)
+        node->addresses[i] = network_address(i, 0);
+    node->packet_size = packet_sizes[random_below(world, COUNT_OF(packet_sizes))];
+    node->clients_max = random_percent(world, 5) ? SIM_CLIENTS_MAX : 32;
+    node->epoch_ns = random_scale(world, 2 * MS, 10 * MS);
+    node->failure_timeout_ns = random_scale(world, 30 * MS, 120 * MS);
+    node->rebuild_after_ns =
+        random_percent(world, 60) ? random_scale(world, 20 * MS, 300 * MS) : 60 * SECOND;
+    node->forget_after_ns =
+        random_percent(world, 30) ? random_scale(world, 50 * MS, 500 * MS) : 60 * SECOND;
+    node->buffer_size = random_percent(world, 50) ? NODE_BUFFER_MIN : SIM_BUFFER_MAX;
+    draw_options(&node->options, world);
+}
+
+static void draw_weather(struct weather *weather, struct world *world)
+{
+    weather->latency_ns = random_scale(world, 20 * US, 2 * MS);
+    weather->drop_permille = sometimes(world, 2, 80);
+    weather->duplicate_permille = sometimes(world, 2, 60);
+    weather->delay_permille = sometimes(world, 4, 200);
+    weather->corrupt_permille = sometimes(world, 1, 10);
+    weather->jitter_ns = random_scale(world, 2 * US, 500 * US);
+    weather->hiccup_permille = sometimes(world, 2, 40);
+    weather->election_ns = random_scale(world, 10 * MS, 100 * MS);
+    weather->apply_ns = random_scale(world, 100 * US, 30 * MS);
+    weather->proposal_loss_percent = sometimes(world, 5, 30);
+}
+
+static void draw_faults(struct fault_plan *faults, struct world *world)
+{
+    faults->count = random_percent(world, 4) ? 0 : random_between(world, 2, 7);
+    draw_weights(world, faults->weights, FAULT_KIND_COUNT);
+    /* These three force a recovery, which is where most can go wrong. */
+    faults->weights[FAULT_CRASH] *= 3;
+    faults->weights[FAULT_PAUSE] *= 2;
+    faults->weights[FAULT_ISOLATE] *= 2;
+    faults->weights[random_below(world, FAULT_KIND_COUNT)] += 2;
+    faults->concurrent_max = random_between(world, 1, 3);
+    faults->follow_up_percent = sometimes(world, 20, 80);
+    faults->from_boot = random_percent(world, 8);
+    faults->may_lose_data = random_percent(world, 4);
+}
+
+static void draw_workload(struct workload_plan *workload, struct world *world)
+{
+    workload->clients = random_between(world, 2, SIM_OBSERVER);
+    workload->actors = random_between(world, 4, SIM_ACTORS_MAX);
+    workload->keys = random_scale(world, 3, PLAN_KEYS_MAX);
+    workload->hot_percent = sometimes(world, 20, 90);
+    draw_weights(world, workload->job_weights, JOB_KIND_COUNT);
+    workload->job_weights[JOB_CALL] *= 4;
+    workload->job_weights[JOB_INTERACTIVE] *= 2;
+    workload->job_weights[random_percent(world, 70) ? JOB_CALL : JOB_INTERACTIVE] += 8;
+    workload->job_weights[JOB_BALLAST] = 0;
+    draw_weights(world, workload->verb_weights, VERB_COUNT);
+    workload->verb_weights[VERB_READ] += random_between(world, 4, 16);
+    workload->verb_weights[VERB_APPEND] += 4;
+    workload->verb_weights[VERB_BLIND_DELETE] /= 3;
+    workload->steps_max = random_between(world, 2, PLAN_STEPS_MAX);
+    workload->snapshot_percent = sometimes(world, 25, 100);
+    workload->abort_percent = sometimes(world, 10, 40);
+    workload->padding_max = random_percent(world, 20) ? random_scale(world, 2000, 100000) : 0;
+    workload->ballast_rows = random_percent(world, 30) ? random_scale(world, 64, 1024) : 0;
+    workload->ballast_size = random_scale(world, 8, 512);
+    workload->timeout_ms = random_percent(world, 50) ? random_scale(world, 20, 400) : 2000;
+    workload->generators = random_percent(world, 15);
+    workload->think_ns = workload->actors * random_scale(world, 6 * MS, 24 * MS);
+}
+
+/* The lists always fit. In a tight seed the ballast does not, on some nodes or on all. */
+static void draw_memory(struct scenario *scenario, struct world *world)
+{
+    struct workload_plan *workload = &scenario->workload;
+    const struct node_config *node = &scenario->node;
+    size_t small = random_between(world, 2, 4) * (size_t)NODE_STORE_MIN;
+    uint64_t small_nodes = random_percent(world, 50) ? ~0ULL : random_u64(world);
+
+    scenario->tight_memory = random_percent(world, 15);
+    small_nodes |= BIT(random_below(world, node->node_count));
+    for (unsigned i = 0; i < node->node_count; i++) {
+        bool is_small = scenario->tight_memory && (small_nodes & BIT(i));
+
+        scenario->store_sizes[i] = is_small ? small : ROOMY_STORE;
+        if (workload->padding_max > 0 && !is_small)
+            scenario->store_sizes[i] = SIM_STORE_MAX;
+    }
+    if (scenario->tight_memory) {
+        workload->padding_max = 0;
+        workload->ballast_size = random_scale(world, 1000, 8000);
+        workload->ballast_rows = random_scale(world, 64, 256);
+        workload->job_weights[JOB_BALLAST] = 6;
+    } else if (workload->ballast_rows > 0) {
+        workload->job_weights[JOB_BALLAST] = 1;
+    }
+}
+
+void scenario_draw(struct scenario *scenario, struct world *world)
+{
+    draw_cluster(&scenario->node, world);
+    draw_weather(&scenario->weather, world);
+    draw_faults(&scenario->faults, world);
+    draw_workload(&scenario->workload, world);
+    draw_memory(scenario, world);
+}
+
+void scenario_trace(const struct scenario *scenario, const struct world *world)
+{
+    const struct node_config *node = &scenario->node;
+    const struct txn_options *options = &node->options;
+    const struct weather *weather = &scenario->weather;
+    const struct workload_plan *workload = &scenario->workload;
+
+    world_trace(world, "nodes %u, lcores %u, replicas %u, partitions %u, packets of %u%s",
+                node->node_count, node->lcores, node->replicas, node->partitions, node->packet_size,
+                scenario->tight_memory ? ", tight memory" : "");
+    world_trace(world,
+                "%s: local_reads %d, local_validation %d, timestamp_sync %d, "
+                "parallel_validation %d, snapshot_reads %d",
+                protocol_name(options->protocol), options->local_reads, options->local_validation,
+                options->timestamp_sync, options->parallel_validation, options->snapshot_reads);
+    world_trace(world,
+                "in ns: epoch %" PRIu64 ", failure timeout %" PRIu64 ", rebuild after %" PRIu64
+                ", forget after %" PRIu64 ", latency %" PRIu64,
+                node->epoch_ns, node->failure_timeout_ns, node->rebuild_after_ns,
+                node->forget_after_ns, weather->latency_ns);
+    world_trace(world, "per 1,000 packets: drop %u, duplicate %u, delay %u, corrupt %u",
+                weather->drop_permille, weather->duplicate_permille, weather->delay_permille,
+                weather->corrupt_permille);
+    world_trace(world, "actors %u, keys %u, snapshot %u%%, ballast %u of %u, timeout %u ms%s",
+                workload->actors, workload->keys, workload->snapshot_percent,
+                workload->ballast_rows, workload->ballast_size, workload->timeout_ms,
+                workload->generators ? ", generators" : "");
+}

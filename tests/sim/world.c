@@ -1,0 +1,188 @@
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "tests/sim/world.h"
+
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
+
+static bool sooner(const struct alarm *a, const struct alarm *b)
+{
+    return a->at_ns != b->at_ns ? a->at_ns < b->at_ns : a->order < b->order;
+}
+
+static void put_alarm(struct world *world, size_t position, struct alarm alarm)
+{
+    world->heap.items[position - 1] = alarm;
+    alarm.timer->position = position;
+}
+
+/* Fills a hole in the heap, moving it up or down to where the alarm belongs. */
+static void settle(struct world *world, size_t hole, struct alarm alarm)
+{
+    const struct alarm *heap = world->heap.items;
+
+    while (hole > 1 && sooner(&alarm, &heap[hole / 2 - 1])) {
+        put_alarm(world, hole, heap[hole / 2 - 1]);
+        hole /= 2;
+    }
+    for (size_t child = hole * 2; child <= world->heap.count; child = hole * 2) {
+        if (child < world->heap.count && sooner(&heap[child], &heap[child - 1]))
+            child++;
+        if (!sooner(&heap[child - 1], &alarm))
+            break;
+        put_alarm(world, hole, heap[child - 1]);
+        hole = child;
+    }
+    put_alarm(world, hole, alarm);
+}
+
+static void cancel(struct world *world, struct timer *timer)
+{
+    struct alarm last;
+
+    if (timer->position == 0)
+        return;
+    last = world->heap.items[--world->heap.count];
+    if (last.timer != timer)
+        settle(world, timer->position, last);
+    timer->position = 0;
+}
+
+void timer_init(struct timer *timer, void (*fire)(void *context), void *context)
+{
+    *timer = (struct timer){.fire = fire, .context = context};
+}
+
+void timer_set(struct world *world, struct timer *timer, uint64_t at_ns)
+{
+    if (at_ns == NEVER) {
+        cancel(world, timer);
+        return;
+    }
+    if (timer->position == 0) {
+        ARRAY_PUSH(world->heap)->timer = timer;
+        timer->position = world->heap.count;
+    }
+    timer->at_ns = at_ns > world->now_ns ? at_ns : world->now_ns;
+    settle(world, timer->position, (struct alarm){timer->at_ns, world->timers_set++, timer});
+}
+
+void timer_hasten(struct world *world, struct timer *timer, uint64_t at_ns)
+{
+    if (timer->position == 0 || at_ns < timer->at_ns)
+        timer_set(world, timer, at_ns);
+}
+
+bool world_step(struct world *world, uint64_t limit_ns)
+{
+    struct timer *timer;
+
+    if (world->heap.count == 0 || world->heap.items[0].at_ns > limit_ns) {
+        world->now_ns = limit_ns;
+        return false;
+    }
+    timer = world->heap.items[0].timer;
+    cancel(world, timer);
+    world->now_ns = timer->at_ns;
+    world->events++;
+    world_absorb(world, world->now_ns);
+    timer->fire(timer->context);
+    return true;
+}
+
+/* SplitMix64's finalizer. */
+static uint64_t scramble(uint64_t value)
+{
+    value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9ULL;
+    value = (value ^ (value >> 27)) * 0x94d049bb133111ebULL;
+    return value ^ (value >> 31);
+}
+
+void world_absorb(struct world *world, uint64_t value)
+{
+    world->hash = scramble(world->hash + value + GOLDEN_RATIO);
+}
+
+void world_fail(struct world *world, const char *format, ...)
+{
+    va_list arguments;
+
+    if (world->failed)
+        return;
+    world->failed = true;
+    va_start(arguments, format);
+    vsnprintf(world->cause, sizeof(world->cause), format, arguments);
+    va_end(arguments);
+    world_trace(world, "the run has failed");
+}
+
+void world_trace(const struct world *world, const char *format, ...)
+{
+    va_list arguments;
+
+    if (!world->tracing)
+        return;
+    printf("%11" PRIu64 " ", world->now_ns);
+    va_start(arguments, format);
+    vprintf(format, arguments);
+    va_end(arguments);
+    putchar('\n');
+}
+
+uint64_t random_u64(struct world *world)
+{
+    world->random_state += GOLDEN_RATIO;
+    return scramble(world->random_state);
+}
+
+uint64_t random_below(struct world *world, uint64_t bound)
+{
+    return (uint64_t)(((unsigned __int128)random_u64(world) * bound) >> 64);
+}
+
+uint64_t random_between(struct world *world, uint64_t low, uint64_t high)
+{
+    return low + random_below(world, high - low + 1);
+}
+
+uint64_t random_scale(struct world *world, uint64_t low, uint64_t high)
+{
+    unsigned octaves = 1;
+    uint64_t floor;
+
+    while (low << octaves < high)
+        octaves++;
+    floor = low << random_below(world, octaves);
+    return random_between(world, floor, floor * 2 < high ? floor * 2 : high);
+}
+
+bool random_percent(struct world *world, unsigned percent)
+{
+    return random_permille(world, percent * 10);
+}
+
+bool random_permille(struct world *world, unsigned permille)
+{
+    return permille > 0 && random_below(world, 1000) < permille;
+}
+
+unsigned random_member(struct world *world, uint64_t mask)
+{
+    for (uint64_t skip = random_below(world, __builtin_popcountll(mask)); skip > 0; skip--)
+        mask &= mask - 1;
+    return __builtin_ctzll(mask);
+}
+
+unsigned random_weighted(struct world *world, const unsigned *weights, unsigned count)
+{
+    uint64_t total = 0;
+    unsigned index = 0;
+
+    for (unsigned i = 0; i < count; i++)
+        total += weights[i];
+    for (uint64_t left = random_below(world, total); index + 1 < count && left >= weights[index];
+         index++)
+        left -= weights[index];
+    return index;
+}
