@@ -34,6 +34,7 @@ static struct request *create_pinned(struct scar_client *client, const struct ad
     request = request_create(client, admin->kind, admin->body_size, done, context);
     if (request == NULL)
         return NULL;
+    request->header.flags = admin->flags;
     request->pinned = channel;
     if (admin->timeout_ms > 0)
         request->deadline_ns = client->now_ns + admin->timeout_ms * NS_PER_MS;

@@ -23,6 +23,7 @@ uint64_t admin_result_epoch(const struct scar_result *result);
 /* A request without an identity, for one lcore and no other. */
 struct admin_request {
     enum wire_kind kind;
+    unsigned flags; /* WIRE_SNAPSHOT runs a load under snapshot isolation */
     unsigned node;
     unsigned lcore;
     unsigned timeout_ms; /* 0 for the client's */

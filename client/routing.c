@@ -5,7 +5,6 @@
 #include <arpa/inet.h>
 #include <bsd/string.h>
 #include <stdio.h>
-#include <sys/param.h>
 
 #include "client/core.h"
 
@@ -54,7 +53,7 @@ static unsigned first_primary(const struct wire_map *map, unsigned node, unsigne
         if (map->placement[partition].primary == node)
             return partition;
     }
-    return lcore % map->partitions;
+    return lcore < map->partitions ? lcore : 0;
 }
 
 struct channel *routing_channel(struct scar_client *client, unsigned node, unsigned lcore)
@@ -121,21 +120,21 @@ struct channel *routing_choose(struct scar_client *client, struct request *reque
 {
     const struct wire_map *map = &client->routing.map;
     unsigned partition;
-    unsigned lcore;
 
     if (request->pinned != NULL)
         return request->pinned;
     partition = choose_partition(&client->routing, request);
-    lcore = partition < map->partitions ? partition % map->lcores : partition - map->partitions;
     return routing_channel(client, choose_node(&client->routing, partition, request->retries),
-                           lcore);
+                           partition % map->lcores);
 }
 
 static void note_epoch(struct scar_client *client, const struct wire_reply *reply)
 {
     struct routing *routing = &client->routing;
 
-    routing->epoch = MAX(routing->epoch, reply->epoch);
+    /* FORGOTTEN also answers an epoch that is too high. A lower one is always safe. */
+    if (reply->epoch > routing->epoch || reply->status == WIRE_FORGOTTEN)
+        routing->epoch = reply->epoch;
     if (reply->view == routing->map.view)
         routing->confirmed_ns = client->now_ns;
 }
@@ -187,13 +186,19 @@ static void adopt_map(struct scar_client *client)
     requests_wake(client);
 }
 
-/* Views go back only if the cluster has been set up afresh at the same addresses. */
+/* Views go back, or keep their number and change shape, only if the cluster has been set up afresh
+ * at the same addresses. */
 static bool is_from_new_cluster(const struct scar_client *client, const struct wire_map *map)
 {
     const struct routing *routing = &client->routing;
+    const struct wire_map *known = &routing->map;
 
-    return map->view < routing->map.view && map->reason[0] == '\0' &&
-           client->now_ns >= routing->confirmed_ns + VIEW_TRUST_NS;
+    if (map->reason[0] != '\0')
+        return false;
+    if (map->view < known->view)
+        return client->now_ns >= routing->confirmed_ns + VIEW_TRUST_NS;
+    return map->node_count != known->node_count || map->lcores != known->lcores ||
+           map->partitions != known->partitions || map->table_count != known->table_count;
 }
 
 bool routing_note_map(struct channel *channel, const struct wire_reply *reply, struct reader body)

@@ -22,8 +22,11 @@ void cli_use_json(void)
     json_errors = true;
 }
 
-static void print_warning(const char *message)
+/* Leaves the cause in `message`, which holds MESSAGE_MAX bytes. */
+__attribute__((format(printf, 2, 0))) static void print_warning(char *message, const char *format,
+                                                                va_list arguments)
 {
+    vsnprintf(message, MESSAGE_MAX, format, arguments);
     fflush(stdout); /* keeps the two streams in order where they share a file */
     fprintf(stderr, "%s: ", program_invocation_short_name);
     cli_write_text(stderr, message, strlen(message));
@@ -36,9 +39,8 @@ void cli_warn(const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(message, sizeof(message), format, arguments);
+    print_warning(message, format, arguments);
     va_end(arguments);
-    print_warning(message);
 }
 
 void cli_fail(const char *format, ...)
@@ -47,9 +49,8 @@ void cli_fail(const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(message, sizeof(message), format, arguments);
+    print_warning(message, format, arguments);
     va_end(arguments);
-    print_warning(message);
     if (json_errors)
         cli_print_json(json_pack("{s:o}", "error", cli_json_text(message)));
     exit(CLI_EXIT_ERROR);

@@ -30,7 +30,7 @@ static bool scan_escape(struct scanner *scanner)
     static const char letters[] = "nrt\\\"";
     static const char bytes[] = "\n\r\t\\\"";
     const char *at = scanner->at;
-    const char *letter = at < scanner->end ? memchr(letters, *at, strlen(letters)) : NULL;
+    const char *letter = at < scanner->end && *at != '\0' ? strchr(letters, *at) : NULL;
 
     if (letter != NULL) {
         scanner->at++;

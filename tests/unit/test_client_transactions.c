@@ -153,8 +153,8 @@ static void a_refused_or_failed_request_leaves_no_trace(void **state)
     const struct mock_request *request;
 
     (void)state;
-    for (char key = 'a'; key < 'h'; key++)
-        assert_int_equal(scar_tx_put(tx, NULL, &key, 1, large, WIRE_VALUE_MAX), SCAR_OK);
+    for (const char *key = "abcdefg"; *key != '\0'; key++)
+        assert_int_equal(scar_tx_put(tx, NULL, key, 1, large, WIRE_VALUE_MAX), SCAR_OK);
     assert_int_equal(scar_tx_put(tx, NULL, "a", 1, large, WIRE_VALUE_MAX), SCAR_OK);
     assert_int_equal(scar_tx_put(tx, NULL, "h", 1, large, WIRE_VALUE_MAX), SCAR_TOO_LARGE);
     assert_int_equal(scar_tx_put(tx, NULL, "a", 1, large, sizeof(large)), SCAR_TOO_LARGE);
