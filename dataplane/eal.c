@@ -171,8 +171,9 @@ static void add_memory(struct arguments *arguments, const struct eal_request *re
     }
     add(arguments, "--no-huge");
     if (!request->size_given) {
+        /* Twice over, since an mbuf may not straddle a page. What is not touched costs nothing. */
         snprintf(arguments->size, sizeof(arguments->size), "-m%zu",
-                 (heap_size >> 20) + HEAP_SLACK_MIB);
+                 (2 * heap_size >> 20) + HEAP_SLACK_MIB);
         add(arguments, arguments->size);
     }
 }

@@ -4,6 +4,7 @@
 
 #include <rte_errno.h>
 #include <rte_ethdev.h>
+#include <rte_mbuf_pool_ops.h>
 
 #define FRAME_OVERHEAD 512 /* Ethernet, the FCS, and af_packet's or XDP's own header */
 #define POOL_CACHE 256
@@ -21,8 +22,7 @@ static unsigned pool_count(const struct dataplane_config *config)
 
 size_t port_heap_size(const struct dataplane_config *config)
 {
-    /* Twice over, since without hugepages an mbuf may not straddle a page. */
-    return (size_t)pool_count(config) * (port_frame_room(config->mtu) + MBUF_OVERHEAD) * 2;
+    return (size_t)pool_count(config) * (port_frame_room(config->mtu) + MBUF_OVERHEAD);
 }
 
 static bool find_named(const char *name, uint16_t *found)
@@ -69,19 +69,34 @@ static bool has_pool_driver(const char *name)
     return false;
 }
 
-/* In the usual pool, a thread that is descheduled midway leaves the others spinning. */
+static bool fill_pool(struct rte_mempool *pool, const struct dataplane_config *config)
+{
+    /* In the usual ring, a thread that is descheduled midway leaves the others spinning. */
+    bool lock_free = config->poll == DATAPLANE_ADAPTIVE && has_pool_driver("lf_stack");
+    const char *driver = lock_free ? "lf_stack" : rte_mbuf_best_mempool_ops();
+
+    if (rte_mempool_set_ops_byname(pool, driver, NULL) != 0)
+        return false;
+    rte_pktmbuf_pool_init(pool, NULL);
+    if (rte_mempool_populate_default(pool) < 0)
+        return false;
+    rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
+    return true;
+}
+
 static bool create_pool(struct port *port, const struct dataplane_config *config,
                         struct failure *failure)
 {
-    bool lock_free = config->poll == DATAPLANE_ADAPTIVE && has_pool_driver("lf_stack");
+    unsigned size = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + port_frame_room(config->mtu);
+    /* af_xdp shows the kernel only as much memory as the mbufs would take with no gaps between. */
+    unsigned flags = port_has_driver(port, PORT_AF_XDP) ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0;
 
-    port->pool = rte_pktmbuf_pool_create_by_ops(
-        "frames", pool_count(config), POOL_CACHE, 0,
-        (uint16_t)(RTE_PKTMBUF_HEADROOM + port_frame_room(config->mtu)),
-        rte_eth_dev_socket_id(port->id), lock_free ? "lf_stack" : NULL);
-    if (port->pool == NULL)
-        return FAIL(failure, "no memory for %u packet buffers (%s); give the EAL %zu MiB more",
-                    pool_count(config), rte_strerror(rte_errno), port_heap_size(config) >> 20);
+    port->pool = rte_mempool_create_empty("frames", pool_count(config), size, POOL_CACHE,
+                                          sizeof(struct rte_pktmbuf_pool_private),
+                                          rte_eth_dev_socket_id(port->id), flags);
+    if (port->pool == NULL || !fill_pool(port->pool, config))
+        return FAIL(failure, "the EAL has no room for %u packet buffers; give it %zu MiB more",
+                    pool_count(config), port_heap_size(config) >> 20);
     return true;
 }
 
@@ -106,7 +121,7 @@ static int start(struct port *port, const struct rte_eth_dev_info *info, unsigne
     uint64_t hashes = info->flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_UDP;
 
     /* af_packet claims 1,500 bytes at most, yet carries whatever fits its frames. */
-    if (strcmp(port->driver, PORT_AF_PACKET) != 0)
+    if (!port_has_driver(port, PORT_AF_PACKET))
         conf.rxmode.mtu = mtu;
     /* Should steering fail, RSS at least shares out the work of handing packets over. */
     if (port->rx_queues > 1 && hashes != 0) {
@@ -149,13 +164,13 @@ static bool count_queues(struct port *port, const struct rte_eth_dev_info *info,
                          struct failure *failure)
 {
     /* The kernel fills all of af_packet's queues, whether or not anyone reads them. */
-    if (strcmp(port->driver, PORT_AF_PACKET) == 0 && info->max_rx_queues > lcores)
+    if (port_has_driver(port, PORT_AF_PACKET) && info->max_rx_queues > lcores)
         return FAIL(failure, "port %s has qpairs=%u, more than its %u lcores; leave qpairs out",
                     port->name, info->max_rx_queues, lcores);
     port->rx_queues = RTE_MIN(lcores, info->max_rx_queues);
     port->tx_queues = RTE_MIN(lcores, info->max_tx_queues);
     /* memif claims 255, but both ends must agree on the number, and only one is sure to. */
-    if (strcmp(port->driver, "net_memif") == 0) {
+    if (port_has_driver(port, "net_memif")) {
         port->rx_queues = 1;
         port->tx_queues = 1;
     }

@@ -35,6 +35,11 @@ struct port {
     int fds[DATAPLANE_LCORES_MAX]; /* for each RX queue, unless PORT_WAIT_NAP */
 };
 
+static inline bool port_has_driver(const struct port *port, const char *driver)
+{
+    return strcmp(port->driver, driver) == 0;
+}
+
 /* The room for one frame, with what drivers put before it. A power of two. */
 unsigned port_frame_room(unsigned mtu);
 

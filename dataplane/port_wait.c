@@ -11,11 +11,6 @@
 
 #define SEND_BUFFER_SIZE (4 << 20)
 
-static bool is_driver(const struct port *port, const char *driver)
-{
-    return strcmp(port->driver, driver) == 0;
-}
-
 static bool is_queue_socket(const struct port *port, int fd, int family)
 {
     struct sockaddr_ll address = {0};
@@ -88,15 +83,15 @@ static bool has_interrupts(const struct port *port)
 void port_find_wait(struct port *port, bool interrupts)
 {
     port->wait = PORT_WAIT_NAP;
-    if (is_driver(port, PORT_AF_PACKET)) {
+    if (port_has_driver(port, PORT_AF_PACKET)) {
         if (find_sockets(port, AF_PACKET)) {
             port->wait = PORT_WAIT_READABLE;
             widen_send_buffers(port);
         }
-    } else if (is_driver(port, PORT_AF_XDP)) {
+    } else if (port_has_driver(port, PORT_AF_XDP)) {
         if (find_sockets(port, AF_XDP))
             port->wait = PORT_WAIT_READABLE;
-    } else if (is_driver(port, PORT_TAP)) {
+    } else if (port_has_driver(port, PORT_TAP)) {
         /* Its "interrupt" is the descriptor that frames are read from. */
         if (interrupts && find_interrupt_fds(port))
             port->wait = PORT_WAIT_READABLE;
@@ -131,7 +126,7 @@ uint64_t port_take_missed(const struct port *port, unsigned queue)
     struct tpacket_stats statistics = {0};
     socklen_t size = sizeof(statistics);
 
-    if (port->wait == PORT_WAIT_READABLE && is_driver(port, PORT_AF_PACKET))
+    if (port->wait == PORT_WAIT_READABLE && port_has_driver(port, PORT_AF_PACKET))
         getsockopt(port->fds[queue], SOL_PACKET, PACKET_STATISTICS, &statistics, &size);
     return statistics.tp_drops;
 }
