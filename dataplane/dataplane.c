@@ -105,6 +105,7 @@ struct dataplane *dataplane_open(const struct dataplane_config *config, struct f
 
 static void destroy_lcore(struct lcore *lcore)
 {
+    arp_clear(&lcore->arp);
     if (rte_eal_has_hugepages())
         rte_free(lcore->memory);
     else if (lcore->memory != NULL)

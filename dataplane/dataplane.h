@@ -128,3 +128,18 @@ void dataplane_wake(struct dataplane *dataplane, unsigned lcore);
 
 /* From the handler, or once stopped. */
 const struct dataplane_counters *dataplane_counters(struct dataplane *dataplane, unsigned lcore);
+
+/*
+ * In place of dataplane_start(), for a program with one lcore and a loop of its own: the caller
+ * becomes lcore 0. It may then transmit and read the counters at any time, and use the calls below.
+ */
+void dataplane_adopt(struct dataplane *dataplane);
+
+/* Takes up to DATAPLANE_BURST_MAX payloads without waiting. They last until the next call. */
+unsigned dataplane_receive(struct dataplane *dataplane, struct rpc_packet *packets);
+
+/* Sends what dataplane_transmit() has queued. */
+void dataplane_flush(struct dataplane *dataplane);
+
+/* Waits for a packet or for that time, and may return early. Call dataplane_receive() next. */
+void dataplane_rest(struct dataplane *dataplane, uint64_t until_ns);

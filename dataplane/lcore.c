@@ -16,76 +16,67 @@
 #define ANNOUNCEMENTS 6
 #define ANNOUNCE_FIRST_GAP_NS 100000000ULL
 
-struct loop {
-    struct lcore *lcore;
-    uint64_t handler_due_ns;
-    uint64_t announce_due_ns;
-    unsigned announcements;
-    uint64_t traffic_ns; /* when a frame last came */
-    bool armed;          /* the RX interrupt is enabled */
-};
-
 /* Tells the neighbours our MAC, which may be new. It repeats, since a link takes time to come up.
  */
-static void announce(struct loop *loop)
+static void announce(struct lcore *lcore)
 {
-    struct lcore *lcore = loop->lcore;
-
     transmit_arp_request(lcore, lcore->dataplane->interface.ip);
-    loop->announce_due_ns = lcore->now_ns + (ANNOUNCE_FIRST_GAP_NS << loop->announcements);
-    if (++loop->announcements == ANNOUNCEMENTS)
-        loop->announce_due_ns = RPC_NEVER;
+    lcore->announce_due_ns = lcore->now_ns + (ANNOUNCE_FIRST_GAP_NS << lcore->announcements);
+    if (++lcore->announcements == ANNOUNCEMENTS)
+        lcore->announce_due_ns = RPC_NEVER;
 }
 
-/* Returns whether any frame came. */
-static bool turn(struct loop *loop)
+static void set_armed(struct lcore *lcore, bool armed)
 {
-    struct lcore *lcore = loop->lcore;
-    struct dataplane *dataplane = lcore->dataplane;
-    bool rung = doorbell_answer(&lcore->doorbell);
-    struct burst burst;
+    if (lcore->armed != armed)
+        port_arm(&lcore->dataplane->port, lcore->index, armed);
+    lcore->armed = armed;
+}
 
-    burst.count = 0;
+static void release_burst(struct lcore *lcore)
+{
+    if (lcore->burst.count > 0)
+        rte_pktmbuf_free_bulk(lcore->burst.mbufs, lcore->burst.count);
+    lcore->burst.count = 0;
+}
+
+/* The first half of a turn: fills the burst. Returns whether the doorbell had been rung. */
+static bool gather(struct lcore *lcore)
+{
+    bool rung = doorbell_answer(&lcore->doorbell);
+
+    release_burst(lcore);
     lcore->now_ns = dataplane_now_ns();
 
-    unsigned frames = receive_from_port(lcore, &burst);
+    unsigned frames = receive_from_port(lcore, &lcore->burst);
 
     if (rung || lcore->rings_waiting)
-        frames += receive_from_rings(lcore, &burst);
-    if (lcore->now_ns >= loop->announce_due_ns)
-        announce(loop);
+        frames += receive_from_rings(lcore, &lcore->burst);
+    lcore->idle = frames == 0;
+    if (!lcore->idle) {
+        lcore->traffic_ns = lcore->now_ns;
+        set_armed(lcore, false);
+    }
+    if (lcore->index == 0 && lcore->now_ns >= lcore->announce_due_ns)
+        announce(lcore);
     /* What is for others leaves now, rather than wait for our handler. */
     transmit_flush(lcore);
-    if (rung || burst.count > 0 || lcore->now_ns >= loop->handler_due_ns) {
-        loop->handler_due_ns =
-            dataplane->handler(dataplane->context, lcore->index, burst.packets, burst.count);
-        transmit_flush(lcore);
-        rte_pktmbuf_free_bulk(burst.mbufs, burst.count);
-    }
-    return frames > 0;
+    return rung;
 }
 
-static void set_armed(struct loop *loop, bool armed)
+static void sleep_for(struct lcore *lcore, uint64_t timeout_ns)
 {
-    if (loop->armed != armed)
-        port_arm(&loop->lcore->dataplane->port, loop->lcore->index, armed);
-    loop->armed = armed;
-}
-
-static void sleep_for(struct loop *loop, uint64_t timeout_ns)
-{
-    struct lcore *lcore = loop->lcore;
     const struct port *port = &lcore->dataplane->port;
     bool has_queue = lcore->index < port->rx_queues;
     int fd = has_queue && port->wait != PORT_WAIT_NAP ? port->fds[lcore->index] : -1;
 
     /* A frame that came before arming raises no interrupt, so take one more turn first. */
-    if (has_queue && port->wait == PORT_WAIT_INTERRUPT && !loop->armed) {
-        set_armed(loop, true);
+    if (has_queue && port->wait == PORT_WAIT_INTERRUPT && !lcore->armed) {
+        set_armed(lcore, true);
         return;
     }
     if (has_queue && port->wait == PORT_WAIT_NAP) {
-        uint64_t nap_ns = RTE_MAX((lcore->now_ns - loop->traffic_ns) / NAP_SHARE, NAP_MIN_NS);
+        uint64_t nap_ns = RTE_MAX((lcore->now_ns - lcore->traffic_ns) / NAP_SHARE, NAP_MIN_NS);
 
         nap_ns = RTE_MIN(nap_ns, NAP_MAX_NS);
         timeout_ns = RTE_MIN(timeout_ns, nap_ns);
@@ -96,16 +87,16 @@ static void sleep_for(struct loop *loop, uint64_t timeout_ns)
 
     if (events != 0)
         port_woken(port, lcore->index, events);
-    set_armed(loop, false);
+    set_armed(lcore, false);
 }
 
-static void rest(struct loop *loop)
+static void rest(struct lcore *lcore, uint64_t due_ns)
 {
-    uint64_t due_ns = RTE_MIN(loop->handler_due_ns, loop->announce_due_ns);
-
-    if (due_ns <= loop->lcore->now_ns)
+    if (lcore->index == 0)
+        due_ns = RTE_MIN(due_ns, lcore->announce_due_ns);
+    if (!lcore->idle || due_ns <= lcore->now_ns)
         return;
-    if (loop->lcore->dataplane->poll == DATAPLANE_BUSY) {
+    if (lcore->dataplane->poll == DATAPLANE_BUSY) {
         rte_pause();
         return;
     }
@@ -114,10 +105,10 @@ static void rest(struct loop *loop)
 
     if (due_ns <= now_ns)
         return;
-    if (now_ns - loop->traffic_ns < YIELD_NS)
+    if (now_ns - lcore->traffic_ns < YIELD_NS)
         sched_yield();
     else
-        sleep_for(loop, due_ns - now_ns);
+        sleep_for(lcore, due_ns - now_ns);
 }
 
 static void set_up_thread(const struct lcore *lcore)
@@ -134,18 +125,48 @@ static void set_up_thread(const struct lcore *lcore)
 void *lcore_main(void *argument)
 {
     struct lcore *lcore = argument;
-    struct loop loop = {.lcore = lcore, .announce_due_ns = lcore->index == 0 ? 0 : RPC_NEVER};
+    struct dataplane *dataplane = lcore->dataplane;
+    const struct burst *burst = &lcore->burst;
+    uint64_t due_ns = 0;
 
     set_up_thread(lcore);
-    while (!atomic_load_explicit(&lcore->dataplane->stopping, memory_order_relaxed)) {
-        if (turn(&loop)) {
-            loop.traffic_ns = lcore->now_ns;
-            set_armed(&loop, false);
-        } else {
-            rest(&loop);
+    while (!atomic_load_explicit(&dataplane->stopping, memory_order_relaxed)) {
+        bool rung = gather(lcore);
+
+        if (rung || burst->count > 0 || lcore->now_ns >= due_ns) {
+            due_ns =
+                dataplane->handler(dataplane->context, lcore->index, burst->packets, burst->count);
+            transmit_flush(lcore);
         }
+        rest(lcore, due_ns);
     }
-    arp_clear(&lcore->arp);
     rte_thread_unregister();
     return NULL;
+}
+
+void dataplane_adopt(struct dataplane *dataplane)
+{
+    RTE_VERIFY(dataplane->lcore_count == 1 && dataplane->running == 0);
+    sched_setaffinity(0, sizeof(cpu_set_t), &dataplane->cpus.sets[0]);
+    prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
+    dataplane->lcores[0]->now_ns = dataplane_now_ns();
+}
+
+unsigned dataplane_receive(struct dataplane *dataplane, struct rpc_packet *packets)
+{
+    struct lcore *lcore = dataplane->lcores[0];
+
+    gather(lcore);
+    memcpy(packets, lcore->burst.packets, lcore->burst.count * sizeof(*packets));
+    return lcore->burst.count;
+}
+
+void dataplane_flush(struct dataplane *dataplane)
+{
+    transmit_flush(dataplane->lcores[0]);
+}
+
+void dataplane_rest(struct dataplane *dataplane, uint64_t until_ns)
+{
+    rest(dataplane->lcores[0], until_ns);
 }

@@ -39,7 +39,13 @@ struct lcore {
     pthread_t thread;
 
     _Alignas(64) uint64_t now_ns; /* at the start of the turn */
-    bool rings_waiting;           /* they may hold something */
+    uint64_t traffic_ns;          /* when a frame last came */
+    bool idle;                    /* none came in this turn */
+    bool armed;                   /* the RX interrupt is enabled */
+    uint64_t announce_due_ns;
+    unsigned announcements;
+    struct burst burst;
+    bool rings_waiting; /* they may hold something */
     unsigned next_ring;
     uint32_t to_wake; /* a bit for each lcore that was handed something and not yet told */
     unsigned tx_count;
