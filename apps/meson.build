@@ -1,3 +1,4 @@
 subdir('common')
 subdir('workloads')
 subdir('scarctl')
+subdir('scard')

@@ -4,3 +4,5 @@ node_lib = static_library('node',
   'placement.c', 'planner.c', 'recovery.c', 'verify.c', 'view.c', 'worker.c',
   include_directories: root_include, dependencies: [bsd_dep, xxhash_dep])
 node_dep = declare_dependency(link_with: node_lib, dependencies: txn_dep)
+
+subdir('host')

@@ -13,3 +13,13 @@ foreach name : ['client_admin', 'client_retries', 'client_transactions']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     link_with: mock_cluster_lib, dependencies: [client_dep, cmocka_dep]), timeout: 120)
 endforeach
+
+foreach name : ['arp', 'doorbell', 'frame']
+  test(name, executable('test_' + name, 'test_@0@.c'.format(name),
+    dependencies: [net_dep, thread_dep, cmocka_dep]), timeout: 300)
+endforeach
+test('config', executable('test_config', 'test_config.c',
+  c_args: '-DEXAMPLE_PATH="@0@"'.format(meson.project_source_root() / 'apps/scard/scard.conf'),
+  dependencies: [config_dep, cmocka_dep]))
+test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
+  dependencies: [host_dep, cmocka_dep]))

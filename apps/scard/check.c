@@ -1,0 +1,178 @@
+#include "apps/scard/check.h"
+
+#include <errno.h>
+#include <linux/magic.h>
+#include <sys/socket.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#include "ctrl/host/address.h"
+#include "ctrl/host/data_dir.h"
+#include "ctrl/host/server.h"
+
+int check_refuse_config(const struct failure *failure, bool json)
+{
+    struct report report;
+
+    report_init(&report);
+    report_add(&report, FINDING_ERROR, "configuration", "%s", failure->text);
+    return report_print(&report, json);
+}
+
+static void check_cluster(struct report *report, const struct config *config)
+{
+    const struct node_config *node = &config->node;
+
+    report_add(report, FINDING_OK, "configuration",
+               "node %u of %u in cluster \"%s\": %u replicas of %u partitions", config->number,
+               node->node_count, config->cluster, node->replicas, node->partitions);
+    if (node->node_count < 3 || node->replicas < 2) {
+        report_add(report, FINDING_WARNING, "cluster", "the loss of any node stops this cluster");
+        report_remedy(report, "to survive one, use 3 or more nodes and 2 or more replicas");
+    }
+}
+
+/* Returns whether a node is running in it. */
+static bool check_data_dir(struct report *report, const struct config *config)
+{
+    struct failure failure;
+    struct statfs system;
+    enum data_dir_state state = data_dir_inspect(config, &failure);
+
+    if (state == DATA_DIR_UNUSABLE) {
+        report_add(report, FINDING_ERROR, "data_dir", "%s", failure.text);
+        report_remedy(report, "set data_dir to this node's own directory, which scard may write");
+    } else if (state == DATA_DIR_IN_USE) {
+        report_add(report, FINDING_WARNING, "data_dir", "%s, so the port was not tried",
+                   failure.text);
+        report_remedy(report, "stop that one before starting this one");
+    } else if (statfs(config->data_dir, &system) == 0 && system.f_type == TMPFS_MAGIC) {
+        report_add(report, FINDING_WARNING, "data_dir",
+                   "%s is in memory, so a reboot would lose this node's votes", config->data_dir);
+        report_remedy(report, "set data_dir to a directory on a disk");
+    } else {
+        report_add(report, FINDING_OK, "data_dir", "%s", config->data_dir);
+    }
+    return state == DATA_DIR_IN_USE;
+}
+
+static int try_bind(struct rpc_address address)
+{
+    struct sockaddr_in local = address_for_kernel(address);
+    int fd = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    int on = 1;
+
+    if (fd < 0)
+        return errno;
+    setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
+
+    int error = bind(fd, (struct sockaddr *)&local, sizeof(local)) == 0 ? 0 : errno;
+
+    close(fd);
+    return error;
+}
+
+static void check_management(struct report *report, const struct config *config, bool running)
+{
+    struct rpc_address address = config->members[config->node.self].management;
+    int error = try_bind(address);
+
+    if (error == 0 || (error == EADDRINUSE && running)) {
+        report_add(report, FINDING_OK, "management", "%s", address_text(address).text);
+        return;
+    }
+    report_add(report, FINDING_ERROR, "management", "cannot listen on %s: %s",
+               address_text(address).text, strerror(error));
+    if (error == EADDRNOTAVAIL)
+        report_remedy(report, "under [node %u], give an address that \"ip address\" lists here",
+                      config->number);
+    else
+        report_remedy(report, "choose a free port from 1024 up, in every node's file");
+}
+
+static void check_port_facts(struct report *report, const struct dataplane_config *network,
+                             const struct dataplane_facts *facts)
+{
+    char text[256];
+
+    server_describe_port(facts, text, sizeof(text));
+    report_add(report, FINDING_OK, "port", "%s", text);
+    if (!facts->link_up) {
+        report_add(report, FINDING_WARNING, "link", "%s has no link", facts->name);
+        report_remedy(report, "see to the cable and the switch, or start the other end");
+    }
+    if (facts->rx_queues < network->lcores || facts->tx_queues < network->lcores) {
+        report_add(report, FINDING_WARNING, "queues",
+                   "there are fewer queues than the %u lcores, so some will carry others' packets",
+                   network->lcores);
+        report_remedy(report, "give the device more queues if it can have them");
+    }
+    if (!facts->wakes_on_frame && network->poll == DATAPLANE_ADAPTIVE) {
+        report_add(report, FINDING_WARNING, "poll",
+                   "the port cannot wake an lcore, so an idle one answers up to 0.5 ms late");
+        report_remedy(report, "with a core for each lcore, set poll = busy");
+    }
+    if (facts->remote_lcores > 0) {
+        report_add(report, FINDING_WARNING, "NUMA", "%u lcores are not on the port's NUMA node",
+                   facts->remote_lcores);
+        report_remedy(report, "give -l the CPUs in /sys/bus/pci/devices/%s/local_cpulist",
+                      facts->name);
+    }
+}
+
+static void check_port(struct report *report, const struct config *config,
+                       const struct dataplane_config *network)
+{
+    struct dataplane_facts facts;
+    struct failure failure;
+    struct dataplane *dataplane = dataplane_open(network, &failure);
+
+    if (dataplane == NULL) {
+        report_add(report, FINDING_ERROR, "port", "%s", failure.text);
+        report_remedy(report, "DPDK's own messages are above; \"-- --log-level=debug\" gives more");
+        return;
+    }
+    dataplane_describe(dataplane, &facts);
+    check_port_facts(report, network, &facts);
+    for (unsigned lcore = 0; lcore < network->lcores; lcore++) {
+        if (dataplane_reserve(dataplane, lcore, node_lcore_size(&config->node), &failure) == NULL) {
+            report_add(report, FINDING_ERROR, "memory", "%s", failure.text);
+            report_remedy(report, "lower memory, or reserve more on that lcore's NUMA node");
+            break;
+        }
+    }
+    dataplane_close(dataplane);
+}
+
+int check_node(const struct config *config, const struct dataplane_config *network, bool json)
+{
+    struct eal_request request;
+    struct report report;
+
+    eal_read_request(network, &request);
+    report_init(&report);
+    check_cluster(&report, config);
+
+    bool running = check_data_dir(&report, config);
+
+    check_management(&report, config, running);
+    check_device(&report, network, &request);
+    check_cpus(&report, network, &request);
+    if (!running)
+        check_memory(&report, config, network, &request);
+    if (!running && report.errors == 0)
+        check_port(&report, config, network);
+    return report_print(&report, json);
+}
+
+void check_before_start(const struct config *config, const struct dataplane_config *network)
+{
+    struct eal_request request;
+    struct report report;
+
+    eal_read_request(network, &request);
+    report_init(&report);
+    check_device(&report, network, &request);
+    check_memory(&report, config, network, &request);
+    report_enforce(&report);
+}

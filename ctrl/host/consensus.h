@@ -1,0 +1,43 @@
+/*
+ * The Raft log that views are agreed through: libraft on libuv, with the node as its state machine.
+ * For the control thread. Raft's server ids are node numbers, from 1.
+ */
+#pragma once
+
+#include "ctrl/host/data_dir.h"
+#include "ctrl/host/raft_guard.h"
+#include "ctrl/host/raft_transport.h"
+
+struct consensus {
+    struct node *node;
+    struct raft raft;
+    struct raft_guard guard;
+    struct raft_transport transport;
+    struct raft_fsm fsm;
+    struct raft_transfer transfer;
+    bool has_io;
+    bool has_raft;
+    bool applied; /* since consensus_settle() last looked */
+    bool leading;
+    raft_id leader;
+    unsigned proposals; /* not yet committed or lost */
+};
+
+/*
+ * `consensus` starts zeroed. A directory with no identity is bootstrapped from the configured
+ * nodes, and claimed. Whether or not this succeeds, call consensus_stop() and let the loop run dry.
+ */
+bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
+                     struct node *node, struct failure *failure);
+void consensus_stop(struct consensus *consensus);
+
+/* Call before the loop blocks. Returns whether the node has news for node_control_poll(). */
+bool consensus_settle(struct consensus *consensus);
+
+/* Whether libraft has given up, as it does when it cannot write its vote. */
+bool consensus_failed(struct consensus *consensus, struct failure *failure);
+
+/* As in struct node_host. */
+bool consensus_is_leader(const struct consensus *consensus);
+void consensus_propose(struct consensus *consensus, const uint8_t *entry, size_t size);
+void consensus_transfer(struct consensus *consensus, unsigned node);

@@ -1,0 +1,46 @@
+/*
+ * The control thread: a libuv loop that runs Raft and node_control_poll(), and hears signals.
+ * It is whichever thread opens it. Only control_thread_wake() may be called from another.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "ctrl/host/consensus.h"
+
+/* A descriptor that the loop watches. */
+struct control_source {
+    int fd;
+    uv_poll_t poll;
+};
+
+struct control_thread {
+    uv_loop_t loop;
+    struct consensus consensus;
+    struct node *node;
+    uv_prepare_t before_blocking;
+    struct control_source wakes;
+    struct control_source timer; /* a timerfd, since libuv's timers count whole milliseconds */
+    struct control_source signals;
+    uint64_t timer_ns; /* what it is set for */
+    bool due;          /* node_control_poll() has work */
+    bool failed;
+    struct failure *failure;
+    _Alignas(64) atomic_bool woken; /* so that a flurry of wake-ups costs one system call */
+};
+
+/* Call before any thread starts, so that SIGTERM and SIGINT come to the loop alone. */
+void control_thread_block_signals(void);
+
+/* `thread` starts zeroed. After a success, close it once nobody can wake it any more. */
+bool control_thread_open(struct control_thread *thread, struct failure *failure);
+void control_thread_close(struct control_thread *thread);
+
+/* Starts Raft, which may apply entries to the node at once. */
+bool control_thread_start(struct control_thread *thread, struct data_dir *dir, struct node *node,
+                          struct failure *failure);
+
+/* Returns true on SIGTERM or SIGINT, and false if Raft cannot go on. */
+bool control_thread_run(struct control_thread *thread, struct failure *failure);
+
+void control_thread_wake(struct control_thread *thread);

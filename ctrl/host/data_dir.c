@@ -1,0 +1,198 @@
+#include "ctrl/host/data_dir.h"
+
+#include <bsd/string.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define IDENTITY "identity"
+#define IDENTITY_NEW "identity.new"
+#define IDENTITY_TAG "scar-node"
+#define FORMAT 1
+#define LOCK_ATTEMPTS 100
+#define LOCK_RETRY_US 10000
+
+enum identity_field {
+    FIELD_FORMAT,
+    FIELD_CLUSTER,
+    FIELD_NODE,
+    FIELD_INCARNATION,
+    FIELD_COUNT
+};
+
+static bool parse_identity(const char *text, uint64_t fields[FIELD_COUNT])
+{
+    if (strncmp(text, IDENTITY_TAG, strlen(IDENTITY_TAG)) != 0)
+        return false;
+    text += strlen(IDENTITY_TAG);
+    for (unsigned i = 0; i < FIELD_COUNT; i++) {
+        char *end;
+
+        fields[i] = strtoull(text, &end, 10);
+        if (end == text)
+            return false;
+        text = end;
+    }
+    return *text == '\n';
+}
+
+static bool read_identity(struct data_dir *dir, struct failure *failure)
+{
+    const struct config *config = dir->config;
+    const char *path = config->data_dir;
+    int fd = openat(dir->fd, IDENTITY, O_RDONLY | O_CLOEXEC);
+    uint64_t fields[FIELD_COUNT];
+    char text[128] = "";
+
+    if (fd < 0 && errno == ENOENT)
+        return true;
+    if (fd < 0)
+        return FAIL(failure, "cannot read %s/" IDENTITY ": %s", path, strerror(errno));
+
+    bool whole = read(fd, text, sizeof(text) - 1) > 0 && parse_identity(text, fields);
+
+    close(fd);
+    if (!whole || fields[FIELD_FORMAT] != FORMAT)
+        return FAIL(failure, "%s/" IDENTITY " is damaged, or from a later version of SCAR", path);
+    if (fields[FIELD_CLUSTER] != config->node.cluster_id)
+        return FAIL(failure, "%s belongs to a cluster other than \"%s\"", path, config->cluster);
+    if (fields[FIELD_NODE] != config->number)
+        return FAIL(failure, "%s belongs to node %" PRIu64 ", and this is node %u", path,
+                    fields[FIELD_NODE], config->number);
+    if (faccessat(dir->fd, "raft", F_OK, 0) != 0)
+        return FAIL(failure, "%s has lost its raft directory, and with it this node's votes", path);
+    dir->claimed = true;
+    if (dir->incarnation <= fields[FIELD_INCARNATION])
+        dir->incarnation = fields[FIELD_INCARNATION] + 1;
+    return true;
+}
+
+static bool can_create(const char *path, struct failure *failure)
+{
+    char copy[PATH_MAX];
+    char *ancestor = copy;
+
+    strlcpy(copy, path, sizeof(copy));
+    while (access(ancestor, F_OK) != 0 && errno == ENOENT && strlen(ancestor) > 1)
+        ancestor = dirname(ancestor);
+    if (access(ancestor, W_OK | X_OK) != 0)
+        return FAIL(failure, "cannot write in %s: %s", ancestor, strerror(errno));
+    return true;
+}
+
+static bool open_directory(struct data_dir *dir, struct failure *failure)
+{
+    dir->fd = open(dir->config->data_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (dir->fd < 0)
+        return FAIL(failure, "cannot open %s: %s", dir->config->data_dir, strerror(errno));
+    return true;
+}
+
+/* A process that was just killed holds its lock for a moment longer, so `attempts` may be many. */
+static bool lock(struct data_dir *dir, unsigned attempts, struct failure *failure)
+{
+    while (flock(dir->fd, LOCK_EX | LOCK_NB) != 0) {
+        if (errno != EWOULDBLOCK)
+            return FAIL(failure, "cannot lock %s: %s", dir->config->data_dir, strerror(errno));
+        if (--attempts == 0)
+            return FAIL(failure, "another scard is using %s", dir->config->data_dir);
+        usleep(LOCK_RETRY_US);
+    }
+    return true;
+}
+
+enum data_dir_state data_dir_inspect(const struct config *config, struct failure *failure)
+{
+    struct data_dir dir = {.config = config};
+    enum data_dir_state state = DATA_DIR_UNUSABLE;
+
+    if (!can_create(config->data_dir, failure))
+        return DATA_DIR_UNUSABLE;
+    if (access(config->data_dir, F_OK) != 0)
+        return DATA_DIR_READY;
+    if (open_directory(&dir, failure) && read_identity(&dir, failure))
+        state = lock(&dir, 1, failure) ? DATA_DIR_READY : DATA_DIR_IN_USE;
+    data_dir_close(&dir);
+    return state;
+}
+
+/* A new directory outlives a power cut only once its parent is synced. */
+static bool make_directory(const char *path, struct failure *failure)
+{
+    char parent[PATH_MAX];
+
+    if (access(path, F_OK) == 0)
+        return true;
+    if (mkdir(path, S_IRWXU | S_IRGRP | S_IXGRP) != 0 && errno != EEXIST)
+        return FAIL(failure, "cannot create %s: %s", path, strerror(errno));
+    strlcpy(parent, path, sizeof(parent));
+
+    int fd = open(dirname(parent), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    if (fd >= 0) {
+        fsync(fd);
+        close(fd);
+    }
+    return true;
+}
+
+static bool make_directories(const char *path, struct failure *failure)
+{
+    char ancestor[PATH_MAX];
+
+    for (const char *end = strchr(path + 1, '/'); end != NULL; end = strchr(end + 1, '/')) {
+        snprintf(ancestor, sizeof(ancestor), "%.*s", (int)(end - path), path);
+        if (!make_directory(ancestor, failure))
+            return false;
+    }
+    return make_directory(path, failure);
+}
+
+bool data_dir_open(struct data_dir *dir, const struct config *config, struct failure *failure)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_REALTIME, &now);
+    *dir = (struct data_dir){
+        .config = config,
+        .fd = -1,
+        .incarnation = (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000 + 1,
+    };
+    snprintf(dir->raft_path, sizeof(dir->raft_path), "%.*s/raft", CONFIG_DATA_DIR_MAX,
+             config->data_dir);
+    if (make_directories(config->data_dir, failure) && open_directory(dir, failure) &&
+        lock(dir, LOCK_ATTEMPTS, failure) && read_identity(dir, failure) &&
+        make_directory(dir->raft_path, failure))
+        return true;
+    data_dir_close(dir);
+    return false;
+}
+
+void data_dir_close(struct data_dir *dir)
+{
+    if (dir->fd >= 0)
+        close(dir->fd);
+    dir->fd = -1;
+}
+
+bool data_dir_claim(struct data_dir *dir, struct failure *failure)
+{
+    const struct config *config = dir->config;
+    int fd = openat(dir->fd, IDENTITY_NEW, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640);
+
+    dir->claimed = fd >= 0 &&
+                   dprintf(fd, IDENTITY_TAG " %d %" PRIu64 " %u %" PRIu64 "\n", FORMAT,
+                           config->node.cluster_id, config->number, dir->incarnation) > 0 &&
+                   fsync(fd) == 0 && renameat(dir->fd, IDENTITY_NEW, dir->fd, IDENTITY) == 0 &&
+                   fsync(dir->fd) == 0;
+    if (!dir->claimed)
+        failure_set(failure, "cannot write %s/" IDENTITY ": %s", config->data_dir, strerror(errno));
+    if (fd >= 0)
+        close(fd);
+    return dir->claimed;
+}

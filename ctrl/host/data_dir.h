@@ -1,0 +1,35 @@
+/*
+ * A node's directory: locked against a second process, and marked with whose it is.
+ * For the control thread.
+ *
+ *   identity   one line: "scar-node FORMAT CLUSTER_ID NODE INCARNATION", written once Raft's first
+ *              state is whole and again at every start
+ *   raft/      libraft's files
+ */
+#pragma once
+
+#include "ctrl/host/config.h"
+
+struct data_dir {
+    const struct config *config;
+    int fd;               /* holds the lock */
+    bool claimed;         /* it has an identity */
+    uint64_t incarnation; /* of this start: the time, yet above that of the last */
+    char raft_path[PATH_MAX];
+};
+
+enum data_dir_state {
+    DATA_DIR_UNUSABLE,
+    DATA_DIR_IN_USE,
+    DATA_DIR_READY, /* or can be made */
+};
+
+/* Changes nothing. Unless the directory is ready, the failure says why. */
+enum data_dir_state data_dir_inspect(const struct config *config, struct failure *failure);
+
+/* Creates the directory if need be, and locks it until data_dir_close(). */
+bool data_dir_open(struct data_dir *dir, const struct config *config, struct failure *failure);
+void data_dir_close(struct data_dir *dir);
+
+/* Writes the identity with this start's incarnation, atomically and durably. */
+bool data_dir_claim(struct data_dir *dir, struct failure *failure);

@@ -1,0 +1,13 @@
+# What hosts a node in the real world. The configuration needs no DPDK, libuv or libraft.
+config_lib = static_library('config',
+  'address.c', 'config.c', 'config_rules.c', 'settings.c', 'text.c', 'values.c',
+  dependencies: [net_dep, bsd_dep, dependency('inih')])
+config_dep = declare_dependency(link_with: config_lib, dependencies: [net_dep, rpc_dep, node_dep])
+
+raft_dep = [dependency('raft'), dependency('libuv')]
+host_lib = static_library('host',
+  'consensus.c', 'control_thread.c', 'data_dir.c', 'log.c', 'modules.c', 'raft_guard.c',
+  'raft_transport.c', 'server.c',
+  include_directories: root_include,
+  dependencies: [raft_dep, bsd_dep, xxhash_dep, dependency('dl')])
+host_dep = declare_dependency(link_with: host_lib, dependencies: [config_dep, dataplane_dep, raft_dep])

@@ -1,0 +1,41 @@
+/*
+ * Stands between libraft 0.15 and its I/O, and makes up for what that version leaves out.
+ * For the control thread.
+ *
+ * 1. Its leader appends nothing when elected, so earlier terms' entries wait to be committed.
+ *    We append a barrier.
+ * 2. Its follower acknowledges a heartbeat with its last index, even if the entries there are a
+ *    deposed leader's. We let no AppendEntries out before the barrier is in the log: a follower
+ *    that accepts one has then dropped every such entry.
+ * 3. Its leader commits its last stored entry by counting replicas, even if that is of an earlier
+ *    term (figure 8 of the Raft paper). We hide acknowledgements until the barrier is stored.
+ * 4. Its refusal of a pre-vote hides the voter's term, so the only electable node may never learn
+ *    that it is behind. We put the term in.
+ * 5. Its followers hear of a commit with the next heartbeat. We send that at once.
+ * 6. It finds a connection dead only by losing messages on it, which for two followers would be
+ *    their votes. We send something harmless now and then.
+ */
+#pragma once
+
+#include <raft.h>
+
+struct raft_guard {
+    struct raft_io io;    /* first, so that libraft's pointer is ours too */
+    struct raft_io inner; /* its methods as they were */
+    raft_io_tick_cb tick;
+    raft_io_recv_cb receive;
+    struct raft_barrier barrier;
+    raft_term barrier_term; /* the last in which we appended one */
+    raft_index announced;   /* the commit index that followers were last sent */
+    bool acknowledgement_hidden;
+    raft_time next_probe_ms;
+};
+
+/* Call once `io` is set up, and before raft_start(). */
+void raft_guard_install(struct raft_guard *guard);
+
+/* Call before the loop blocks, and from no callback of libraft's. */
+void raft_guard_settle(struct raft_guard *guard);
+
+/* Whether we lead, and have applied everything that earlier leaders committed. */
+bool raft_guard_is_leader(const struct raft_guard *guard);

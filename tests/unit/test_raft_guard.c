@@ -1,0 +1,248 @@
+/*
+ * The real libraft behind the guard, on scripted I/O. It is node 1 of 3, in term 2, and its log
+ * holds the first configuration and one entry of term 2 that is not known to be committed.
+ */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#include <cmocka.h>
+
+#include <string.h>
+
+#include "ctrl/host/raft_guard.h"
+
+#define OLD_ENTRY 2
+#define BARRIER 3
+
+static struct world {
+    struct raft raft;
+    struct raft_guard guard;
+    struct raft_fsm fsm;
+    raft_time now_ms;
+    raft_io_tick_cb tick;
+    raft_io_recv_cb receive;
+    struct raft_io_append *append;
+    struct raft_message sent[RAFT_IO_TIMEOUT_NOW + 1]; /* the last of each type */
+    unsigned applied;
+} world;
+
+static int io_init(struct raft_io *io, raft_id id, const char *address)
+{
+    (void)io, (void)id, (void)address;
+    return 0;
+}
+
+static void io_close(struct raft_io *io, raft_io_close_cb closed)
+{
+    closed(io);
+}
+
+static int io_load(struct raft_io *io, raft_term *term, raft_id *vote,
+                   struct raft_snapshot **snapshot, raft_index *start, struct raft_entry **entries,
+                   size_t *count)
+{
+    struct raft_entry *log = raft_calloc(OLD_ENTRY, sizeof(*log));
+    struct raft_configuration members;
+
+    (void)io;
+    raft_configuration_init(&members);
+    raft_configuration_add(&members, 1, "1", RAFT_VOTER);
+    raft_configuration_add(&members, 2, "2", RAFT_VOTER);
+    raft_configuration_add(&members, 3, "3", RAFT_VOTER);
+    log[0] = (struct raft_entry){.term = 1, .type = RAFT_CHANGE};
+    raft_configuration_encode(&members, &log[0].buf);
+    raft_configuration_close(&members);
+    log[1] = (struct raft_entry){.term = 2, .type = RAFT_COMMAND, .buf = {raft_calloc(1, 8), 8}};
+    *term = 2;
+    *vote = 0;
+    *snapshot = NULL;
+    *start = 1;
+    *entries = log;
+    *count = OLD_ENTRY;
+    return 0;
+}
+
+static int io_start(struct raft_io *io, unsigned ms, raft_io_tick_cb tick, raft_io_recv_cb receive)
+{
+    (void)io, (void)ms;
+    world.tick = tick;
+    world.receive = receive;
+    return 0;
+}
+
+static int io_store(struct raft_io *io, unsigned long long term_or_vote)
+{
+    (void)io, (void)term_or_vote;
+    return 0;
+}
+
+/* Refusing the message spares us its callback. libraft goes on as if it were lost. */
+static int io_send(struct raft_io *io, struct raft_io_send *request,
+                   const struct raft_message *message, raft_io_send_cb sent)
+{
+    (void)io, (void)request, (void)sent;
+    world.sent[message->type] = *message;
+    return RAFT_NOCONNECTION;
+}
+
+static int io_append(struct raft_io *io, struct raft_io_append *request,
+                     const struct raft_entry *entries, unsigned count, raft_io_append_cb stored)
+{
+    (void)io, (void)entries, (void)count;
+    request->cb = stored;
+    world.append = request;
+    return 0;
+}
+
+static raft_time io_time(struct raft_io *io)
+{
+    (void)io;
+    return world.now_ms;
+}
+
+static int io_random(struct raft_io *io, int min, int max)
+{
+    (void)io, (void)max;
+    return min;
+}
+
+static int fsm_apply(struct raft_fsm *fsm, const struct raft_buffer *entry, void **result)
+{
+    (void)fsm, (void)entry, (void)result;
+    world.applied++;
+    return 0;
+}
+
+static int set_up(void **state)
+{
+    (void)state;
+    memset(&world, 0, sizeof(world));
+    world.fsm = (struct raft_fsm){.version = 1, .apply = fsm_apply};
+    world.guard.io = (struct raft_io){
+        .version = 1,
+        .init = io_init,
+        .close = io_close,
+        .load = io_load,
+        .start = io_start,
+        .set_term = io_store,
+        .set_vote = io_store,
+        .send = io_send,
+        .append = io_append,
+        .time = io_time,
+        .random = io_random,
+    };
+    raft_guard_install(&world.guard);
+    assert_int_equal(raft_init(&world.raft, &world.guard.io, &world.fsm, 1, "1"), 0);
+    return raft_start(&world.raft);
+}
+
+static void finish_append(void)
+{
+    struct raft_io_append *append = world.append;
+
+    world.append = NULL;
+    if (append != NULL)
+        append->cb(append, 0);
+}
+
+static int tear_down(void **state)
+{
+    (void)state;
+    finish_append();
+    raft_close(&world.raft, NULL);
+    return 0;
+}
+
+static void hear(struct raft_message message)
+{
+    message.server_id = 2;
+    message.server_address = "2";
+    world.receive(&world.guard.io, &message);
+}
+
+static void hear_acknowledgement(raft_index index)
+{
+    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES_RESULT,
+                               .append_entries_result = {.term = 3, .last_log_index = index}});
+}
+
+static void win_election(void)
+{
+    world.now_ms += world.raft.election_timeout;
+    world.tick(&world.guard.io);
+    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE_RESULT,
+                               .request_vote_result = {3, true, raft_tribool_false}});
+    assert_int_equal(raft_state(&world.raft), RAFT_LEADER);
+}
+
+static void the_first_heartbeat_carries_the_barrier(void **state)
+{
+    const struct raft_message *sent = &world.sent[RAFT_IO_APPEND_ENTRIES];
+
+    (void)state;
+    win_election();
+    assert_int_equal(sent->type, 0);
+    raft_guard_settle(&world.guard);
+    assert_int_equal(sent->append_entries.prev_log_index + sent->append_entries.n_entries, BARRIER);
+}
+
+static void an_old_entry_commits_only_with_the_barrier(void **state)
+{
+    (void)state;
+    win_election();
+    raft_guard_settle(&world.guard);
+    hear_acknowledgement(OLD_ENTRY);
+    finish_append();
+    hear_acknowledgement(OLD_ENTRY);
+    assert_int_equal(world.applied, 0);
+    assert_false(raft_guard_is_leader(&world.guard));
+
+    hear_acknowledgement(BARRIER);
+    assert_int_equal(world.applied, 1);
+    assert_true(raft_guard_is_leader(&world.guard));
+
+    world.sent[RAFT_IO_APPEND_ENTRIES].append_entries.leader_commit = 0;
+    raft_guard_settle(&world.guard);
+    assert_int_equal(world.sent[RAFT_IO_APPEND_ENTRIES].append_entries.leader_commit, BARRIER);
+}
+
+static void a_refused_pre_vote_tells_the_term(void **state)
+{
+    const struct raft_message *sent = &world.sent[RAFT_IO_REQUEST_VOTE_RESULT];
+
+    (void)state;
+    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE,
+                               .request_vote = {.term = 1, .candidate_id = 2, .pre_vote = true}});
+    assert_false(sent->request_vote_result.vote_granted);
+    assert_int_equal(sent->request_vote_result.term, 2);
+}
+
+static void a_probe_changes_nothing(void **state)
+{
+    (void)state;
+    raft_guard_settle(&world.guard);
+
+    struct raft_message probe = world.sent[RAFT_IO_APPEND_ENTRIES_RESULT];
+
+    assert_int_equal(probe.type, RAFT_IO_APPEND_ENTRIES_RESULT);
+    win_election();
+    hear(probe);
+    assert_int_equal(raft_state(&world.raft), RAFT_LEADER);
+    assert_false(world.raft.leader_state.progress[1].recent_recv);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup_teardown(the_first_heartbeat_carries_the_barrier, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(an_old_entry_commits_only_with_the_barrier, set_up,
+                                        tear_down),
+        cmocka_unit_test_setup_teardown(a_refused_pre_vote_tells_the_term, set_up, tear_down),
+        cmocka_unit_test_setup_teardown(a_probe_changes_nothing, set_up, tear_down),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
