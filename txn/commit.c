@@ -9,6 +9,13 @@
 /* What a write adds to a link's queue beyond its key and value, with a margin. */
 #define WRITE_OVERHEAD 64
 
+/*
+ * Deletes are never refused for their size, but each takes a little room on every replica. So once
+ * an epoch has failed for memory, a transaction with more writes than this is refused, or else it
+ * would fail the next epoch too, and so on for ever (hazard 12).
+ */
+#define STARVED_WRITES_MAX 16
+
 static enum protocol protocol_of(const struct txn *txn)
 {
     return txn->engine->config.options.protocol;
@@ -41,6 +48,8 @@ static void lock(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
+    if ((engine->epoch_flags & EPOCH_STARVED) && txn->now.writes > STARVED_WRITES_MAX)
+        txn_fail(txn, OP_FULL);
     for (unsigned i = 0; i < txn->now.count && txn->now.failure == OP_OK; i++) {
         struct access *access = &txn->accesses[i];
 
