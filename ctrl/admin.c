@@ -211,7 +211,6 @@ void worker_audit(struct worker *worker, struct node_audit *audit)
                 (!worker->member || worker->catchup.joining == 0),
         .locks = census.locks,
         .tombstones = census.tombstones,
-        .records = store->system.rows,
         .leaked_bytes = census.leaked_bytes,
         .buffer_bytes = engine->buffer_bytes,
     };
@@ -222,6 +221,8 @@ void worker_audit(struct worker *worker, struct node_audit *audit)
         do {
             store_scan(store, p, stretch.last + 1, UINT64_MAX, SIZE_MAX, &stretch);
             digest_add(&digest, &stretch);
+            for (unsigned i = 0; i < stretch.count; i++)
+                audit->records += row_is_record(stretch.entries[i].row);
         } while (stretch.last != UINT64_MAX);
         audit->partitions[p].whole =
             worker->member && has_node(worker->view.placement[p].replicas, worker->config->self);

@@ -154,7 +154,16 @@ void record_seal(struct txn *txn)
 
 bool expiry_is_urgent(const struct engine *engine)
 {
-    return engine->store->system.bytes > engine->store->heap.size / 16;
+    const struct store *store = engine->store;
+
+    /* Only records can fill a store this far. */
+    return store->system.bytes > store->heap.size / 16 ||
+           store_live_bytes(store) > store->heap.size / 64 * 63;
+}
+
+bool row_is_record(const struct row *row)
+{
+    return row->table == TABLE_RECORDS && row->key_size == RECORD_KEY_SIZE;
 }
 
 /* Leaves in the stretch the records that the sweep is after. */
@@ -168,7 +177,7 @@ static void scan_expired(const struct engine *engine, struct stretch *stretch)
     for (unsigned i = 0; i < stretch->count; i++) {
         const struct row *row = stretch->entries[i].row;
 
-        if (row->key_size == RECORD_KEY_SIZE && row->epoch < expiry->horizon)
+        if (row_is_record(row) && row->epoch < expiry->horizon)
             stretch->entries[kept++] = stretch->entries[i];
     }
     stretch->count = kept;

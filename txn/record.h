@@ -38,6 +38,9 @@ void record_settle(struct txn *txn);
 /* At the commit point: adds to the record what only validation could tell. */
 void record_seal(struct txn *txn);
 
+/* True for a record, and false for a horizon or a user's row. */
+bool row_is_record(const struct row *row);
+
 /* Takes the sweep one step, and returns when it has another. */
 uint64_t expiry_run(struct engine *engine);
 

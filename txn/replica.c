@@ -10,6 +10,12 @@ bool replica_is_full(const struct engine *engine, size_t more_bytes)
     return store_live_bytes(store) + more_bytes > store->heap.size / 8 * 7;
 }
 
+/* What a user needs in order to delete rows from a full store. */
+static bool may_use_reserve(const struct key *key, bool deletes, uint32_t value_size)
+{
+    return deletes || (key->table == TABLE_RECORDS && value_size <= SMALL_RECORD_SIZE);
+}
+
 static uint64_t leased_until(const struct engine *engine, uint64_t rts)
 {
     return rts > engine->floor ? rts : engine->floor;
@@ -75,7 +81,7 @@ static enum op_status check_room(const struct engine *engine, const struct key *
 
     if (!grows && !allocates)
         return OP_OK;
-    if (!deletes && (key->table != TABLE_RECORDS || value_size > SMALL_RECORD_SIZE)) {
+    if (!may_use_reserve(key, deletes, value_size)) {
         if (engine->epoch_flags & EPOCH_STARVED)
             return OP_FULL;
         if (grows && ((engine->epoch_flags & EPOCH_FULL) || replica_is_full(engine, size)))
@@ -175,10 +181,21 @@ void primary_unlock(struct engine *engine, const struct key *key, struct row *hi
         row->locked = false;
 }
 
+/*
+ * A backup cannot refuse a write, and its primary may have more room than it has. Rather than fill
+ * its last bytes, after which not even a delete could commit, it fails the epoch (hazard 12).
+ */
+static bool took_last_reserve(const struct store *store, size_t live_bytes_before)
+{
+    return store_live_bytes(store) > live_bytes_before &&
+           store_live_bytes(store) > store->heap.size / 32 * 31;
+}
+
 void replica_write(struct engine *engine, const struct key *key, struct row *hint, unsigned flags,
                    struct image image)
 {
     struct row *row = store_find(engine->store, key, hint);
+    size_t live_bytes = store_live_bytes(engine->store);
 
     /* The Thomas write rule: writes from different coordinators reach a backup in any order. */
     if (row != NULL && row->wts >= image.wts) {
@@ -188,7 +205,8 @@ void replica_write(struct engine *engine, const struct key *key, struct row *hin
     image.rts = key->partition >= engine->config.partitions ? TS_FOREVER : image.wts;
     row = store_write(engine->store, key, row, &image);
     engine->counters.rows_written++;
-    if (row == NULL)
+    if (row == NULL || (took_last_reserve(engine->store, live_bytes) &&
+                        !may_use_reserve(key, image.value == NULL, image.size)))
         engine->failed = true;
     else if (flags & OP_EXCLUSIVE)
         row->locked = false;
