@@ -39,7 +39,7 @@ void job_note_step(struct actor *actor, unsigned key, struct value list)
 }
 
 /* A client is forgotten only when its record has aged, or memory was short. */
-static bool may_be_unknown(struct actor *actor, const struct scar_result *result)
+static bool may_be_unknown(struct actor *actor)
 {
     struct sim *sim = actor->sim;
 
@@ -48,7 +48,7 @@ static bool may_be_unknown(struct actor *actor, const struct scar_result *result
         return !actor->job.must_finish;
     }
     REACHED(sim, client_unknown_as_forgotten);
-    return strstr(scar_result_message(result), "forg") != NULL &&
+    return sim->forgot_ns >= actor->job.sent_ns &&
            (sim->scenario.tight_memory || sim->scenario.node.forget_after_ns < sim->world.now_ns);
 }
 
@@ -61,7 +61,7 @@ static bool may_end_with(struct actor *actor, const struct scar_result *result)
     case SCAR_OK:
         return true;
     case SCAR_UNKNOWN:
-        return job->kind != JOB_GET && may_be_unknown(actor, result);
+        return job->kind != JOB_GET && may_be_unknown(actor);
     case SCAR_CONFLICT:
         REACHED(sim, client_conflict);
         return job->kind == JOB_INTERACTIVE;

@@ -109,6 +109,9 @@ static void watch_counters(struct thread *thread)
         faults_notice(machine->sim, MOMENT_EPOCH_COMMIT, machine->index);
     if (counters->rows_written != seen->rows_written)
         faults_notice(machine->sim, MOMENT_WRITE, machine->index);
+    if (counters->requests_forgotten != seen->requests_forgotten)
+        machine->sim->forgot_ns = machine->sim->world.now_ns;
+    seen->requests_forgotten = counters->requests_forgotten;
     seen->views = counters->views;
     seen->rows_copied = counters->rows_copied;
     seen->epochs = counters->epochs;

@@ -3,3 +3,15 @@ simulator = executable('scar-sim',
   'machine.c', 'main.c', 'network.c', 'observer.c', 'plan.c', 'procedures.c', 'raft.c',
   'scenario.c', 'sim.c', 'views.c', 'workload.c', 'world.c',
   dependencies: [node_dep, client_dep, cli_dep, history_dep, bsd_dep, xxhash_dep])
+
+test('simulator', simulator, args: ['--seeds', '400'], timeout: 600)
+test('simulator replays', simulator, args: ['--first', '401', '--seeds', '30', '--twice'],
+  timeout: 600)
+test('simulator faults read committed', simulator,
+  args: ['--protocol', 'rc', '--judge-rc', '--expect', 'history: '], timeout: 600)
+
+# Seeds that once found a bug.
+test('simulator regressions', simulator, timeout: 600, args: [
+  '16', # a transaction too large for a backup failed one epoch after another
+  '55', # a backup filled its last bytes, and then could not delete
+])

@@ -32,7 +32,8 @@ struct sim {
     struct world world;
     struct scenario scenario;
     struct coverage *coverage;
-    bool calm; /* faults and bad weather are over for good */
+    bool calm;          /* faults and bad weather are over for good */
+    uint64_t forgot_ns; /* when a node last told a client that it was forgotten */
     struct network network;
     struct raft raft;
     struct view view; /* see views.h */
