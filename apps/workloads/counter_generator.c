@@ -23,6 +23,7 @@ const struct scar_generator counter_generator = {"counter", sizeof(struct worklo
 
 const struct workload counter_workload = {
     .name = "counter",
+    .table = COUNTER_TABLE,
     .generators = &counter_generator,
     .generator_count = 1,
     .procedures = counter_procedure_names,

@@ -8,6 +8,8 @@
 
 #include "apps/workloads/workloads.h"
 
+#define YCSB_TABLE "ycsb"
+#define RETWIS_TABLE "retwis"
 #define ROW_SIZE 100
 #define ROW_PREFIX_SIZE 2
 #define ROWS_PER_LOAD 64

@@ -261,6 +261,7 @@ const struct scar_generator retwis_generators[ROWS_GENERATORS] = {
 
 const struct workload ycsb_workload = {
     .name = "ycsb",
+    .table = YCSB_TABLE,
     .generators = ycsb_generators,
     .generator_count = ROWS_GENERATORS,
     .procedures = ycsb_procedure_names,
@@ -270,6 +271,7 @@ const struct workload ycsb_workload = {
 
 const struct workload retwis_workload = {
     .name = "retwis",
+    .table = RETWIS_TABLE,
     .generators = retwis_generators,
     .generator_count = ROWS_GENERATORS,
     .procedures = retwis_procedure_names,

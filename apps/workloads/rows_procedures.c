@@ -108,7 +108,7 @@ static enum scar_next load_rows(struct scar_proc *proc)
     return SCAR_COMMIT;
 }
 
-static const struct scar_table ycsb_table = {"ycsb", SCAR_PLACE_PREFIX, ROW_PREFIX_SIZE};
+static const struct scar_table ycsb_table = {YCSB_TABLE, SCAR_PLACE_PREFIX, ROW_PREFIX_SIZE};
 
 static const struct scar_procedure ycsb_procedures[ROWS_PROCEDURES] = {
     [ROWS_READ] = {ycsb_procedure_names[ROWS_READ], read_rows, SCAR_READ_ONLY},
@@ -127,7 +127,7 @@ const struct scar_module ycsb_module = {
     .generator_count = ROWS_GENERATORS,
 };
 
-static const struct scar_table retwis_table = {"retwis", SCAR_PLACE_PREFIX, ROW_PREFIX_SIZE};
+static const struct scar_table retwis_table = {RETWIS_TABLE, SCAR_PLACE_PREFIX, ROW_PREFIX_SIZE};
 
 static const struct scar_procedure retwis_procedures[ROWS_PROCEDURES] = {
     [ROWS_READ] = {retwis_procedure_names[ROWS_READ], read_rows, SCAR_READ_ONLY},

@@ -13,6 +13,7 @@
 #include "apps/workloads/random.h"
 #include "apps/workloads/workloads.h"
 
+#define TPCC_WAREHOUSE_TABLE "tpcc_warehouse"
 #define TPCC_DISTRICTS 10
 #define TPCC_LINES_MIN 5
 #define TPCC_LINES_MAX 15

@@ -213,6 +213,7 @@ const struct scar_generator tpcc_generators[TPCC_GENERATORS] = {
 
 const struct workload tpcc_workload = {
     .name = "tpcc",
+    .table = TPCC_WAREHOUSE_TABLE,
     .generators = tpcc_generators,
     .generator_count = TPCC_GENERATORS,
     .procedures = tpcc_procedure_names,

@@ -10,7 +10,7 @@ _Static_assert(sizeof(struct tpcc_warehouse) == 96 && sizeof(struct tpcc_distric
                "the rows' layouts are fixed");
 
 static const struct scar_table tables[TPCC_TABLES] = {
-    [TPCC_WAREHOUSE] = {"tpcc_warehouse", BY_WAREHOUSE},
+    [TPCC_WAREHOUSE] = {TPCC_WAREHOUSE_TABLE, BY_WAREHOUSE},
     [TPCC_DISTRICT] = {"tpcc_district", BY_WAREHOUSE},
     [TPCC_CUSTOMER] = {"tpcc_customer", BY_WAREHOUSE},
     [TPCC_CUSTOMER_NAME] = {"tpcc_customer_name", BY_WAREHOUSE},

@@ -50,7 +50,8 @@ struct workload_parameters {
 #define WORKLOAD_RUN 0
 
 struct workload {
-    const char *name;
+    const char *name;  /* its procedures' names start with this and '_' */
+    const char *table; /* its first */
     const struct scar_generator *generators;
     unsigned generator_count;
     const char (*procedures)[WORKLOAD_NAME_SIZE]; /* by the index that a generator returns */

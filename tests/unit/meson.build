@@ -23,3 +23,8 @@ test('config', executable('test_config', 'test_config.c',
   dependencies: [config_dep, cmocka_dep]))
 test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
   dependencies: [host_dep, cmocka_dep]))
+
+foreach name : ['zipf', 'generators']
+  test(name, executable('test_' + name, 'test_@0@.c'.format(name),
+    dependencies: [workloads_dep, cmocka_dep]), timeout: 120)
+endforeach
