@@ -1,0 +1,119 @@
+#include "apps/bench/session.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/prctl.h>
+
+#define TIMEOUT_MS 10000
+#define TIMER_SLACK_NS 1000 /* the kernel's default would add 50 us to fixed-rate latencies */
+
+static volatile sig_atomic_t caught_signal;
+
+static void note_signal(int number)
+{
+    if (caught_signal == 0)
+        caught_signal = number;
+}
+
+/* The generators must be stopped before we exit. A second Ctrl-C does not wait for that. */
+static void catch_signals(void)
+{
+    struct sigaction once = {.sa_handler = note_signal, .sa_flags = SA_RESETHAND};
+    struct sigaction always = {.sa_handler = note_signal};
+
+    sigaction(SIGINT, &once, NULL);
+    sigaction(SIGTERM, &once, NULL);
+    sigaction(SIGPIPE, &always, NULL);
+    if (signal(SIGHUP, SIG_IGN) != SIG_IGN) /* as under nohup */
+        sigaction(SIGHUP, &always, NULL);
+}
+
+int session_signal(void)
+{
+    return caught_signal;
+}
+
+static bool open_transport(struct transport *transport, const struct port_options *port,
+                           struct failure *failure)
+{
+    if (port->address != NULL)
+        return port_open_transport(transport, port, failure);
+    return transport_open_socket(transport) ||
+           FAIL(failure, "cannot open a socket: %s", strerror(errno));
+}
+
+/* A read goes through only once the cluster serves, and else fails with the reason. */
+static bool await_service(struct session *session, struct failure *failure)
+{
+    struct scar_value value;
+
+    if (admin_connect(session->client) != SCAR_OK ||
+        scar_get(session->client, NULL, "scar-bench", strlen("scar-bench"), &value) != SCAR_OK)
+        return FAIL(failure, "%s", scar_error(session->client));
+    return true;
+}
+
+bool session_open(struct session *session, const char *cluster, const struct port_options *port,
+                  struct failure *failure)
+{
+    struct rpc_address seeds[TRANSPORT_SEEDS_MAX];
+    char error[TRANSPORT_ERROR_MAX];
+    unsigned seed_count = transport_resolve(cluster, seeds, error);
+
+    if (seed_count == 0)
+        return FAIL(failure, "%s", error);
+    session->client = scar_create();
+    if (session->client == NULL)
+        return FAIL(failure, "out of memory");
+    if (!open_transport(&session->transport, port, failure))
+        return false;
+    if (transport_attach(session->client, &session->transport, seeds, seed_count) != SCAR_OK)
+        return FAIL(failure, "%s", scar_error(session->client));
+    if (!await_service(session, failure))
+        return false;
+
+    const struct wire_map *map = admin_map(session->client);
+
+    session->nodes = map->node_count;
+    session->lcores = map->lcores;
+    session->shape = (struct scar_worker){.workers = session->nodes * session->lcores,
+                                          .partitions = map->partitions};
+    scar_set_timeout_ms(session->client, TIMEOUT_MS);
+    prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
+    catch_signals();
+    return true;
+}
+
+void session_close(struct session *session)
+{
+    scar_close(session->client);
+    session->client = NULL;
+}
+
+uint64_t session_now_ns(const struct session *session)
+{
+    return session->transport.now_ns(session->transport.context);
+}
+
+void session_wait(struct session *session, uint64_t until_ns)
+{
+    uint64_t due_ns = transport_deadline_ns(session->client);
+
+    session->transport.wait(session->transport.context, MIN(until_ns, due_ns));
+}
+
+struct scar_worker session_worker(const struct session *session, unsigned index)
+{
+    struct scar_worker worker = session->shape;
+
+    worker.index = index;
+    arc4random_buf(&worker.seed, sizeof(worker.seed));
+    return worker;
+}
+
+bool session_is_member(const struct session *session, unsigned node)
+{
+    return admin_map(session->client)->members >> node & 1;
+}

@@ -1,0 +1,48 @@
+/* The connection to the cluster, through kernel sockets or a DPDK port, with time and signals. */
+#pragma once
+
+#include "client/admin.h"
+#include "client/transport.h"
+#include "dataplane/failure.h"
+
+#define NS_PER_MS 1000000ULL
+#define NS_PER_S 1000000000ULL
+
+/* With no address, the session uses a kernel socket. */
+struct port_options {
+    const char *address; /* IP[/PREFIX] */
+    const char *gateway;
+    bool busy;
+    char *const *eal_arguments;
+    unsigned eal_argument_count;
+};
+
+struct session {
+    struct scar_client *client;
+    struct transport transport;
+    struct scar_worker shape; /* the cluster's workers and partitions when the session opened */
+    unsigned nodes;
+    unsigned lcores;
+};
+
+/* `cluster` is as for scar_connect(). Waits a while for a new cluster to form. */
+bool session_open(struct session *session, const char *cluster, const struct port_options *port,
+                  struct failure *failure);
+void session_close(struct session *session);
+
+uint64_t session_now_ns(const struct session *session);
+
+/* Sleeps until the client has work or that time has come, or less. scar_poll() should follow. */
+void session_wait(struct session *session, uint64_t until_ns);
+
+/* Worker `index`, with a fresh seed. */
+struct scar_worker session_worker(const struct session *session, unsigned index);
+
+bool session_is_member(const struct session *session, unsigned node);
+
+/* The first SIGINT, SIGTERM, SIGHUP or SIGPIPE since the session opened, or 0. */
+int session_signal(void);
+
+/* port.c */
+bool port_open_transport(struct transport *transport, const struct port_options *options,
+                         struct failure *failure);
