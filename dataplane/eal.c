@@ -5,6 +5,7 @@
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <rte_eal.h>
 #include <rte_errno.h>
@@ -242,6 +243,25 @@ static bool place_threads(unsigned lcores, const cpu_set_t *allowed, struct eal_
     return true;
 }
 
+/* The EAL prints its usage on standard output, which belongs to the program. */
+static int init_quietly(struct arguments *arguments)
+{
+    int output = dup(STDOUT_FILENO);
+
+    rte_openlog_stream(stderr);
+    fflush(stdout);
+    dup2(STDERR_FILENO, STDOUT_FILENO);
+
+    int parsed = rte_eal_init(arguments->count, arguments->list);
+
+    fflush(stdout);
+    if (output >= 0) {
+        dup2(output, STDOUT_FILENO);
+        close(output);
+    }
+    return parsed;
+}
+
 bool eal_start(const struct dataplane_config *config, const struct eal_request *request,
                size_t heap_size, struct eal_cpus *cpus, struct failure *failure)
 {
@@ -265,9 +285,8 @@ bool eal_start(const struct dataplane_config *config, const struct eal_request *
         add(&arguments, config->eal_arguments[i]);
 
     deny_tap_its_signal();
-    rte_openlog_stream(stderr);
 
-    int parsed = rte_eal_init(arguments.count, arguments.list);
+    int parsed = init_quietly(&arguments);
 
     if (parsed < 0)
         return FAIL(failure, "DPDK could not start: %s", rte_strerror(rte_errno));
