@@ -4,6 +4,8 @@
 #include "tests/sim/sim.h"
 
 #define ALL_KEYS_MAX (PLAN_KEYS_MAX + PLAN_CONSTANT_KEYS)
+#define RIVALS_MAX 3
+#define FAIR_EPOCHS 400
 #define REFUSAL_TIMEOUT_MS 200
 
 static struct scar_client *auditor(const struct sim *sim)
@@ -184,6 +186,60 @@ static bool has_all_members_or_lost_data(const struct sim *sim)
     return views_have_all_members(sim) || has_lost_data(sim);
 }
 
+/* Every job must finish, in some seeds even while one node stays down or cut off. */
+static bool check_progress(struct sim *sim)
+{
+    const struct node_config *config = &sim->scenario.node;
+    struct fault *fault = NULL;
+
+    if (config->node_count >= 3 && config->replicas >= 2 && random_percent(&sim->world, 30))
+        fault = faults_begin_lasting(sim);
+    workload_last_burst(sim);
+    sim_await(sim, workload_is_idle, "a transaction starves");
+    if (fault != NULL)
+        faults_end_lasting(fault);
+    return sim_await(sim, views_are_settled, "a node does not rejoin after one fault");
+}
+
+static void order_load(struct sim *sim, const struct wire_load *load)
+{
+    unsigned nodes = sim->scenario.node.node_count;
+
+    for (unsigned node = 0; node < nodes && node < RIVALS_MAX; node++) {
+        struct wire_load own = *load;
+
+        own.seed = random_u64(&sim->world);
+        expect_served(sim, admin_load(auditor(sim), node, 0, &own), "a generator");
+    }
+}
+
+/* A long transaction must get through a stream of short ones that never lets up (hazard 13). */
+static void check_fairness(struct sim *sim)
+{
+    const struct weather *weather = &sim->scenario.weather;
+    uint64_t hop_ns = weather->latency_ns + weather->jitter_ns;
+    uint64_t epoch_ns = sim->scenario.node.epoch_ns + 16 * hop_ns;
+    struct wire_load load = {
+        .generator = wire_name_id("transfers"),
+        .inflight = 8,
+        .duration_ms = 2 * PATIENCE_MS,
+        .rate_per_s = SECOND / (hop_ns + 100 * US),
+    };
+    uint64_t start_ns;
+
+    REACHED(sim, races_against_generators);
+    expect_served(sim, admin_connect(auditor(sim)), "connecting");
+    order_load(sim, &load);
+    start_ns = sim->world.now_ns;
+    scar_set_timeout_ms(auditor(sim), FAIR_EPOCHS * epoch_ns / MS);
+    expect_served(sim, scar_call(auditor(sim), "rewrite", NULL, 0, NULL, NULL),
+                  "a transaction that races the generators");
+    world_trace(&sim->world, "the race took %" PRIu64 " epochs",
+                (sim->world.now_ns - start_ns) / epoch_ns);
+    scar_set_timeout_ms(auditor(sim), PATIENCE_MS);
+    order_load(sim, &(struct wire_load){0});
+}
+
 void check_cluster(struct sim *sim)
 {
     sim_await(sim, workload_is_idle, "a request outlives its deadline");
@@ -198,9 +254,10 @@ void check_cluster(struct sim *sim)
         check_refusal(sim);
         return;
     }
-    workload_last_burst(sim);
-    if (!sim_await(sim, workload_is_idle, "a transaction starves"))
+    if (!check_progress(sim))
         return;
+    if (sim->scenario.workload.generators && random_percent(&sim->world, 40))
+        check_fairness(sim);
     expect_served(sim, read_everything(sim), "the last read");
     check_accounts(sim);
     if (random_percent(&sim->world, 10))

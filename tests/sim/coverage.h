@@ -20,6 +20,7 @@
     X(faults_in_open_epoch) \
     X(faults_in_recovery) \
     X(faults_in_catch_up) \
+    X(faults_left_unhealed) \
     X(raft_elections) \
     X(raft_transfers) \
     X(raft_proposals_lost) \
@@ -39,7 +40,8 @@
     X(client_told_not_serializable) \
     X(aimed_reads_answered) \
     X(aimed_reads_refused) \
-    X(verifications_under_load)
+    X(verifications_under_load) \
+    X(races_against_generators)
 
 /* Holds nothing but counters, so that one can be added to another word by word. */
 struct coverage {

@@ -2,6 +2,7 @@
 
 #include "tests/sim/sim.h"
 
+#define LASTING_NS (1000 * SECOND)
 #define CLIENT_HOSTS ((BIT(SIM_CLIENTS_MAX) - 1) << SIM_NODES_MAX)
 
 static const char *const names[] = {
@@ -9,6 +10,11 @@ static const char *const names[] = {
     FAULT_KINDS(X)
 #undef X
 };
+
+static uint64_t commit_time_ns(const struct sim *sim)
+{
+    return sim->scenario.node.epoch_ns + 8 * sim->scenario.weather.latency_ns;
+}
 
 static unsigned count_in_use(const struct faults *faults)
 {
@@ -73,7 +79,7 @@ static void isolate(struct fault *fault)
     struct sim *sim = fault->sim;
     uint64_t side = BIT(fault->victim);
 
-    if (random_percent(&sim->world, 40))
+    if (!sim->calm && random_percent(&sim->world, 40))
         side |= BIT(SIM_NODES_MAX);
     cut(fault, side, all_nodes(&sim->scenario.node) & ~side);
 }
@@ -171,11 +177,10 @@ static void count_aim(struct fault *fault)
     sim->coverage->faults_in_catch_up += views_joining(sim) != 0;
 }
 
-static void strike(struct fault *fault)
+static void strike(struct fault *fault, uint64_t until_ns)
 {
     struct sim *sim = fault->sim;
     bool crashes = fault->kind == FAULT_CRASH || fault->kind == FAULT_QUICK_RESTART;
-    uint64_t until_ns;
 
     if (sim->machines[fault->victim].node == NULL) {
         fault->state = FAULT_FREE;
@@ -184,7 +189,6 @@ static void strike(struct fault *fault)
     if (crashes && !sim->scenario.faults.may_lose_data &&
         !views_have_copies_without(sim, BIT(fault->victim)))
         fault->kind = FAULT_ISOLATE;
-    until_ns = sim->world.now_ns + draw_duration_ns(fault);
     fault->state = FAULT_ACTIVE;
     fault->moment = MOMENT_NONE;
     count_aim(fault);
@@ -196,7 +200,6 @@ static void strike(struct fault *fault)
                 fault->both_ways ? "<>" : ">", fault->to, fault->damage.data_cut ? " data" : "",
                 fault->damage.management_cut ? " management" : "");
     timer_set(&sim->world, &fault->timer, until_ns);
-    observer_aim(sim, fault->victim, until_ns);
 }
 
 static void heal(struct fault *fault)
@@ -216,10 +219,14 @@ static void advance(void *context)
 {
     struct fault *fault = context;
 
-    if (fault->state == FAULT_ARMED)
-        strike(fault);
-    else
+    if (fault->state == FAULT_ARMED) {
+        uint64_t until_ns = fault->sim->world.now_ns + draw_duration_ns(fault);
+
+        strike(fault, until_ns);
+        observer_aim(fault->sim, fault->victim, until_ns);
+    } else {
         heal(fault);
+    }
 }
 
 static unsigned choose_victim(struct sim *sim)
@@ -233,26 +240,45 @@ static unsigned choose_victim(struct sim *sim)
     return random_member(&sim->world, all_nodes(&sim->scenario.node));
 }
 
-/* The fault strikes at its moment, or else after `patience_ns`. */
-static void arm(struct sim *sim, enum moment moment, uint64_t patience_ns)
+static struct fault *new_fault(struct sim *sim, const unsigned *weights, unsigned victim)
 {
     struct fault *fault = sim->faults.slots;
 
     while (fault->state != FAULT_FREE)
         fault++;
-    *fault = (struct fault){.sim = sim, .state = FAULT_ARMED, .moment = moment};
-    fault->kind = random_weighted(&sim->world, sim->scenario.faults.weights, FAULT_KIND_COUNT);
-    fault->victim = choose_victim(sim);
-    fault->victim_only = random_percent(&sim->world, 60);
+    *fault = (struct fault){.sim = sim, .state = FAULT_ARMED, .victim = victim};
+    fault->kind = random_weighted(&sim->world, weights, FAULT_KIND_COUNT);
     timer_init(&fault->timer, advance, fault);
+    return fault;
+}
+
+/*
+ * A node that loses one link, and then the rest just before that is noticed, is left out of the
+ * next view while its read lease still runs.
+ */
+static void arm_sequel(struct sim *sim, unsigned victim)
+{
+    static const unsigned weights[FAULT_KIND_COUNT] = {
+        [FAULT_PAUSE] = 1, [FAULT_STALL_CONTROL] = 1, [FAULT_ISOLATE] = 1};
+    uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
+    uint64_t after_ns = random_between(&sim->world, timeout_ns / 2, timeout_ns);
+
+    timer_set(&sim->world, &new_fault(sim, weights, victim)->timer, sim->world.now_ns + after_ns);
+}
+
+/* The fault strikes at its moment, or else after `patience_ns`. */
+static void arm(struct sim *sim, enum moment moment, uint64_t patience_ns)
+{
+    struct fault *fault = new_fault(sim, sim->scenario.faults.weights, choose_victim(sim));
+
+    fault->moment = moment;
+    fault->victim_only = random_percent(&sim->world, 60);
     timer_set(&sim->world, &fault->timer, sim->world.now_ns + patience_ns);
     observer_aim(sim, fault->victim, sim->world.now_ns);
     workload_burst(sim);
-}
-
-static uint64_t commit_time_ns(const struct sim *sim)
-{
-    return sim->scenario.node.epoch_ns + 8 * sim->scenario.weather.latency_ns;
+    if (fault->kind == FAULT_CUT_PAIR && count_in_use(&sim->faults) < FAULTS_ACTIVE_MAX &&
+        random_percent(&sim->world, 50))
+        arm_sequel(sim, fault->victim);
 }
 
 static void plan_next(void *context)
@@ -333,4 +359,25 @@ void faults_notice(struct sim *sim, enum moment moment, unsigned node)
 bool faults_are_over(const struct sim *sim)
 {
     return sim->faults.planned == 0 && count_in_use(&sim->faults) == 0;
+}
+
+struct fault *faults_begin_lasting(struct sim *sim)
+{
+    static const unsigned weights[FAULT_KIND_COUNT] = {
+        [FAULT_CRASH] = 1,         [FAULT_PAUSE] = 1,   [FAULT_STALL_LCORE] = 1,
+        [FAULT_STALL_CONTROL] = 1, [FAULT_ISOLATE] = 2, [FAULT_CUT_PAIR] = 2,
+        [FAULT_CUT_CLIENTS] = 1,
+    };
+    struct fault *fault = new_fault(sim, weights, choose_victim(sim));
+
+    REACHED(sim, faults_left_unhealed);
+    strike(fault, sim->world.now_ns + LASTING_NS);
+    return fault;
+}
+
+void faults_end_lasting(struct fault *fault)
+{
+    timer_set(&fault->sim->world, &fault->timer, NEVER);
+    machine_resume(&fault->sim->machines[fault->victim]);
+    heal(fault);
 }

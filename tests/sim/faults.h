@@ -54,3 +54,7 @@ void faults_notice(struct sim *sim, enum moment moment, unsigned node);
 
 /* True once every fault has come and gone. */
 bool faults_are_over(const struct sim *sim);
+
+/* In the calm: one fault at one node, which the rest of the cluster should outlast. */
+struct fault *faults_begin_lasting(struct sim *sim);
+void faults_end_lasting(struct fault *fault);

@@ -120,6 +120,10 @@ void job_finish(struct actor *actor, enum history_outcome outcome, bool serializ
         REACHED(sim, client_committed);
         sim->coverage->client_told_not_serializable += !txn.serializable;
     }
+    for (unsigned i = 0; outcome == HISTORY_COMMITTED && i < job->steps_known; i++) {
+        if (job->plan.steps[i].verb != VERB_READ)
+            observer_notice_write(sim, job->keys[i]);
+    }
     history_add_txn(sim->history, &txn);
     record_steps(sim->history, job);
     world_trace(&sim->world, "host %u: a job of kind %d from %llu ends with outcome %d",

@@ -277,3 +277,16 @@ void machine_crash(struct machine *machine)
     machine->node = NULL;
     raft_stop(sim, machine->index);
 }
+
+static void resume_thread(struct thread *thread)
+{
+    thread->stalled_until_ns = 0;
+    thread_wake(thread);
+}
+
+void machine_resume(struct machine *machine)
+{
+    for (unsigned lcore = 0; lcore < machine->sim->scenario.node.lcores; lcore++)
+        resume_thread(&machine->lcores[lcore]);
+    resume_thread(&machine->control);
+}

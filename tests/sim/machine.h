@@ -34,6 +34,8 @@ struct machine {
 void machine_init(struct sim *sim, unsigned index);
 void machine_start(struct machine *machine);
 void machine_crash(struct machine *machine);
+/* Ends every stall of its threads. */
+void machine_resume(struct machine *machine);
 
 void thread_wake(struct thread *thread);
 void thread_stall(struct thread *thread, uint64_t until_ns);

@@ -1,6 +1,7 @@
 #include "tests/sim/sim.h"
 
 #define READ_KEYS_MAX 2
+#define WRITES_FOLLOWED 4 /* in each view: a lease from the last one is soon over */
 #define OBSERVER_TIMEOUT_MS 300
 
 struct aimed_read {
@@ -15,7 +16,7 @@ static bool send_request(struct sim *sim, struct admin_request *request, scar_ca
 {
     struct sim_client *client = &sim->clients[SIM_OBSERVER];
 
-    if (admin_map(client->scar) == NULL)
+    if (admin_map(client->scar) == NULL || sim->world.failed)
         return false;
     request->timeout_ms = OBSERVER_TIMEOUT_MS;
     sim_client_expect_sent(client, admin_send_async(client->scar, request, done, context));
@@ -69,22 +70,21 @@ static unsigned lcore_of(const struct sim *sim, const struct plan_key *key)
            node->lcores;
 }
 
-static void send_read(struct sim *sim, unsigned node)
+static void send_read(struct sim *sim, unsigned node, unsigned first_key)
 {
     struct aimed_read *read = must(calloc(1, sizeof(*read)));
     uint8_t body[READ_KEYS_MAX * 2 * PLAN_KEY_SIZE_MAX];
     struct admin_request request = {.kind = WIRE_READ, .node = node, .body = body};
-    unsigned first = plan_draw_key(sim);
     uint8_t *at = body;
 
     read->sim = sim;
-    read->start_ns = sim->world.now_ns;
+    read->start_ns = sim->world.now_ns + 1; /* it leaves in the client's next turn */
     read->count = random_between(&sim->world, 1, READ_KEYS_MAX);
     for (unsigned i = 0; i < read->count; i++) {
         struct wire_entry entry = {.operations = WIRE_FETCH};
         struct plan_key key;
 
-        read->keys[i] = (first + i) % sim->scenario.workload.keys;
+        read->keys[i] = (first_key + i) % sim->scenario.workload.keys;
         key_of(read->keys[i], &key);
         entry.table = wire_name_id(plan_tables[key.table].name);
         entry.key = (const uint8_t *)key.bytes;
@@ -108,9 +108,25 @@ static void shoot(void *context)
 
     if (sim->machines[aim->node].node == NULL)
         return;
-    send_read(sim, aim->node);
+    send_read(sim, aim->node, plan_draw_key(sim));
     if (sim->world.now_ns + sim->scenario.weather.latency_ns < aim->until_ns)
         timer_set(&sim->world, &aim->timer, next_ns < last_ns ? next_ns : last_ns);
+}
+
+void observer_notice_write(struct sim *sim, unsigned key)
+{
+    struct observer *observer = &sim->observer;
+
+    if (observer->view != sim->view.id) {
+        observer->view = sim->view.id;
+        observer->writes_in_view = 0;
+    }
+    if (observer->writes_in_view++ >= WRITES_FOLLOWED || sim->calm)
+        return;
+    FOR_EACH_NODE (node, all_nodes(&sim->scenario.node) & ~sim->view.members) {
+        if (sim->machines[node].node != NULL)
+            send_read(sim, node, key);
+    }
 }
 
 void observer_aim(struct sim *sim, unsigned node, uint64_t until_ns)

@@ -19,6 +19,8 @@ struct aim {
 
 struct observer {
     struct aim aims[SIM_NODES_MAX];
+    uint32_t view;
+    unsigned writes_in_view;
     struct timer chore;
     unsigned partition; /* being verified */
     uint64_t cursor;
@@ -27,6 +29,9 @@ struct observer {
 
 void observer_init(struct sim *sim);
 void observer_start(struct sim *sim);
+
+/* A write has been acknowledged, so no node that is out of the view may show the old value. */
+void observer_notice_write(struct sim *sim, unsigned key);
 
 /* Reads from a node now, and from time to time until then. */
 void observer_aim(struct sim *sim, unsigned node, uint64_t until_ns);

@@ -40,14 +40,14 @@ static enum verb draw_verb(struct sim *sim, enum job_kind kind)
 
 static void draw_step(struct sim *sim, struct step *step, enum job_kind kind)
 {
-    unsigned padding_max = sim->scenario.workload.padding_max;
+    const struct workload_plan *workload = &sim->scenario.workload;
     struct world *world = &sim->world;
 
     step->verb = draw_verb(sim, kind);
     step->key = plan_draw_key(sim);
     step->ends_round = kind != JOB_GET && random_percent(world, 40);
-    if (padding_max > 0 && random_percent(world, 10))
-        step->padding = random_scale(world, 100, padding_max);
+    if (workload->padding_max > 0 && random_percent(world, workload->padding_percent))
+        step->padding = random_scale(world, workload->padding_min, workload->padding_max);
     if (step->verb == VERB_READ || step->verb == VERB_APPEND)
         step->dependent = kind != JOB_GET && random_percent(world, 12);
     if (!step->dependent && !step_deletes(step) && random_percent(world, step_puts(step) ? 1 : 3))

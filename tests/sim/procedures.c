@@ -1,7 +1,7 @@
 #include "tests/sim/procedures.h"
 #include "tests/sim/plan.h"
 
-#define ACCOUNTS 6
+#define ACCOUNTS 10
 
 struct progress {
     unsigned done;  /* steps */
@@ -152,6 +152,19 @@ static enum scar_next run_total(struct scar_proc *proc)
     return SCAR_COMMIT;
 }
 
+static enum scar_next run_rewrite(struct scar_proc *proc)
+{
+    uint32_t account = scar_proc_step(proc);
+
+    if (account < ACCOUNTS) {
+        scar_proc_read_for_update(proc, SIM_TABLE_ACCOUNTS, &account, sizeof(account));
+        return SCAR_FETCH;
+    }
+    for (scar_row row = 0; row < ACCOUNTS; row++)
+        add_to_account(proc, row, 0);
+    return SCAR_COMMIT;
+}
+
 static const char *start_transfers(void *state, const struct scar_worker *worker,
                                    const void *parameters, size_t size)
 {
@@ -177,7 +190,7 @@ const struct catalog *procedures_catalog(void)
 {
     static const struct scar_procedure procedures[] = {
         {"transfer", run_transfer, 0}, /* first, for next_transfer() */
-        {"total", run_total, SCAR_READ_ONLY},    {"plan", run_plan, 0},
+        {"total", run_total, SCAR_READ_ONLY},    {"rewrite", run_rewrite, 0}, {"plan", run_plan, 0},
         {"read_plan", run_plan, SCAR_READ_ONLY}, {"ballast", run_ballast, 0},
     };
     static const struct scar_generator generator = {"transfers", sizeof(struct world),

@@ -5,6 +5,7 @@
  * with a u8 key, a u32 size and the list that was read: see plan.h.
  * "ballast" takes a struct ballast.
  * "transfer" moves money between accounts, and is what the generator "transfers" calls.
+ * "rewrite" reads the accounts one after another, and writes them all back.
  * "total" replies with the sum of all accounts, a u64 that should be 0.
  */
 #pragma once

@@ -107,6 +107,8 @@ static void draw_workload(struct workload_plan *workload, struct world *world)
     workload->steps_max = random_between(world, 2, PLAN_STEPS_MAX);
     workload->snapshot_percent = sometimes(world, 25, 100);
     workload->abort_percent = sometimes(world, 10, 40);
+    workload->padding_percent = 10;
+    workload->padding_min = 100;
     workload->padding_max = random_percent(world, 20) ? random_scale(world, 2000, 100000) : 0;
     workload->ballast_rows = random_percent(world, 30) ? random_scale(world, 64, 1024) : 0;
     workload->ballast_size = random_scale(world, 8, 512);
@@ -139,6 +141,14 @@ static void draw_memory(struct scenario *scenario, struct world *world)
         workload->job_weights[JOB_BALLAST] = 6;
     } else if (workload->ballast_rows > 0) {
         workload->job_weights[JOB_BALLAST] = 1;
+    }
+    /* Values so large that a few requests at once exhaust the buffers. */
+    if (workload->padding_max > 0 && random_percent(world, 10)) {
+        scenario->node.buffer_size = NODE_BUFFER_MIN;
+        workload->keys = random_between(world, 3, 4);
+        workload->padding_min = 50000;
+        workload->padding_max = 150000;
+        workload->padding_percent = 60;
     }
 }
 

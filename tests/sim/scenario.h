@@ -91,7 +91,9 @@ struct workload_plan {
     unsigned steps_max;
     unsigned snapshot_percent;
     unsigned abort_percent;
-    unsigned padding_max;
+    unsigned padding_percent; /* of writes */
+    unsigned padding_min;
+    unsigned padding_max; /* 0 for none */
     unsigned ballast_rows;
     unsigned ballast_size;
     unsigned timeout_ms;
