@@ -42,12 +42,8 @@ void barrier_open(struct worker *worker, uint8_t flags)
         .vote = barrier->vote,
         .used_ns = flags & EPOCH_RESERVED ? engine->now_ns : RPC_NEVER,
     };
-    engine->epoch_flags = flags;
+    engine_open_epoch(engine, flags);
     engine->admitting = true;
-    engine->wants_memory = false;
-    if (!TAILQ_EMPTY(&engine->parked))
-        engine->retry_ns = 0;
-    engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
 }
 
 static void commit(struct worker *worker, uint8_t flags)
@@ -152,6 +148,9 @@ static uint64_t closing_time_ns(struct worker *worker)
     const struct engine *engine = &worker->engine;
     uint64_t epoch_ns = worker->config->epoch_ns;
 
+    /* Not as DRAINED arrives: the engine has had a turn by now, so a slow lcore cannot starve. */
+    if (barrier->drained > 0)
+        return 0;
     if (barrier->used_ns == RPC_NEVER) {
         if (engine->ended == 0 && undo_used(&worker->store.undo) == 0 &&
             TAILQ_EMPTY(&engine->parked))
@@ -231,12 +230,9 @@ bool barrier_receive(struct worker *worker, unsigned from, uint8_t type, struct 
 {
     if (type == OP_EPOCH)
         return take_notice(worker, from, reader);
-    if (type == BARRIER_PREPARED) {
+    if (type == BARRIER_PREPARED)
         count_prepared(worker, get_u8(reader));
-    } else {
+    else
         worker->barrier.drained++;
-        if (worker->barrier.phase == BARRIER_OPEN)
-            close_epoch(worker);
-    }
     return reader_done(reader);
 }

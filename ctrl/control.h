@@ -89,6 +89,9 @@ void planner_poll(struct control *control);
 /* planner.c: the first partition of which none of these nodes has a whole copy, or -1. */
 int planner_uncovered(const struct control *control, uint64_t survivors);
 
+/* planner.c: what the survivors' merged report means for `next`. */
+void settle_fate(const struct report *report, struct view *next);
+
 /* placement.c: places the partitions of `next`, whose members are set. */
 void place_partitions(const struct node_config *config, const struct view *view, uint64_t copied,
                       struct view *next);

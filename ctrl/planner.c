@@ -113,31 +113,29 @@ static bool draft(struct control *control, const struct census *census, uint64_t
 }
 
 /* The open epoch commits only if every survivor holds all of it (hazard 4). */
-static void settle_fate(struct control *control)
+void settle_fate(const struct report *report, struct view *next)
 {
-    struct view *next = &control->next;
-    struct report report = REPORT_EMPTY;
-
-    FOR_EACH_NODE (node, next->survivors)
-        report_merge(&report, &detector_heartbeat(control, node)->report);
-    next->committed_through = next->survivors != 0 ? report.prepared_through : 0;
+    next->committed_through = next->survivors != 0 ? report->prepared_through : 0;
     /* A node that is gone may have been one epoch ahead of all survivors. */
-    next->first_epoch = report.open_epoch + 2;
-    next->floor = report.max_ts;
-    next->epoch_flags = report.epoch_flags;
+    next->first_epoch = report->open_epoch + 2;
+    next->floor = report->max_ts;
+    next->epoch_flags = report->epoch_flags;
 }
 
 static void propose(struct control *control)
 {
     const struct node_host *host = &control->shared->host;
     struct view *next = &control->next;
+    struct report report = REPORT_EMPTY;
 
     next->id = control->view.id + 1;
     control->random = XXH3_64bits(&control->random, sizeof(control->random));
     next->session = control->random;
     FOR_EACH_NODE (node, next->members)
         next->incarnations[node] = detector_heartbeat(control, node)->incarnation;
-    settle_fate(control);
+    FOR_EACH_NODE (node, next->survivors)
+        report_merge(&report, &detector_heartbeat(control, node)->report);
+    settle_fate(&report, next);
     control->proposed_ns = control->now_ns;
     host->propose(host->context, control->entry, view_encode(next, control->entry));
 }

@@ -263,6 +263,23 @@ bool engine_starving(const struct engine *engine)
     return false;
 }
 
+void engine_open_epoch(struct engine *engine, uint8_t flags)
+{
+    struct txn *txn;
+
+    engine->epoch_flags = flags;
+    engine->wants_memory = false;
+    engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
+    if (!TAILQ_EMPTY(&engine->parked))
+        engine->retry_ns = 0;
+    if (!(flags & EPOCH_RESERVED))
+        return;
+    /* The epoch may be short, and those it is reserved for must not sleep through it. */
+    TAILQ_FOREACH (txn, &engine->parked, list)
+        if (is_starving(txn))
+            txn->retry_ns = 0;
+}
+
 static void wake_parked(struct engine *engine)
 {
     bool reserved = engine->epoch_flags & EPOCH_RESERVED;

@@ -138,6 +138,9 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
 /* Admits and advances transactions for a bounded time. Returns when it next has work. */
 uint64_t engine_run(struct engine *engine);
 
+/* Takes the flags of the epoch that the store has just opened. */
+void engine_open_epoch(struct engine *engine, uint8_t flags);
+
 /* Some transaction could start now. */
 bool engine_can_admit(struct engine *engine);
 

@@ -27,4 +27,11 @@ test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
 foreach name : ['zipf', 'generators']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     dependencies: [workloads_dep, cmocka_dep]), timeout: 120)
+
+test('store', executable('test_store', 'test_store.c', dependencies: [store_dep, cmocka_dep]))
+
+rig_lib = static_library('rig', 'rig.c', dependencies: [node_dep, cmocka_dep])
+foreach name : ['hazards', 'paper']
+  test(name, executable('test_' + name, 'test_@0@.c'.format(name),
+    link_with: rig_lib, dependencies: [node_dep, cmocka_dep]))
 endforeach
