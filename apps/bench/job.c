@@ -37,21 +37,29 @@ static void turn(struct job *job, uint64_t until_ns)
     scar_poll(job->session->client, 0);
 }
 
-static void await_monitor(struct job *job)
+static void await_monitor(struct job *job, uint64_t until_ns)
 {
-    while (monitor_is_waiting(&job->monitor))
-        turn(job, session_now_ns(job->session) + TURN_MAX_NS);
+    uint64_t now_ns;
+
+    while (monitor_is_waiting(&job->monitor) && (now_ns = session_now_ns(job->session)) < until_ns)
+        turn(job, MIN(until_ns, now_ns + TURN_MAX_NS));
 }
 
-/* Returns the moment that the counts stand for. */
+/* Returns the moment that the count of commits stands for. */
 static uint64_t read_counters(struct job *job)
 {
-    await_monitor(job);
+    /* The request may queue behind a window of calls. A late answer goes into the next sample. */
+    if (job->caller != NULL) {
+        monitor_ask(&job->monitor);
+        await_monitor(job, session_now_ns(job->session) + TURN_MAX_NS);
+        return session_now_ns(job->session);
+    }
+    await_monitor(job, RPC_NEVER);
     uint64_t asked_ns = session_now_ns(job->session);
 
     monitor_ask(&job->monitor);
-    await_monitor(job);
-    return job->caller != NULL ? session_now_ns(job->session) : asked_ns;
+    await_monitor(job, RPC_NEVER);
+    return asked_ns;
 }
 
 static uint64_t lease_ns(const struct job *job, uint64_t now_ns)
@@ -155,7 +163,7 @@ static void stop_generators(struct job *job)
 {
     const struct wire_load stop = {0};
 
-    await_monitor(job);
+    await_monitor(job, RPC_NEVER);
     for (unsigned i = 0; i < job->session->shape.workers; i++) {
         if (!job->monitor.probes[i].busy)
             monitor_load(&job->monitor.probes[i], &stop, SCAR_SERIALIZABLE);

@@ -89,7 +89,7 @@ static void set_figures(json_t *report, const struct stats *stats)
     set_real(report, "txn_per_s", stats_txn_per_s(stats));
     set_real(report, "abort_rate", stats_abort_rate(stats));
     set_real(report, "messages_per_txn",
-             stats_share(stats_counter(stats, "messages"), stats->committed));
+             stats_share(stats_counter(stats, "messages"), stats_counter(stats, "committed")));
     set_real(report, "local_validation_rate", stats_share(local, local + remote));
     set_real(report, "p50_us", histogram_percentile_us(&stats->latency, 50));
     set_real(report, "p99_us", histogram_percentile_us(&stats->latency, 99));

@@ -6,6 +6,7 @@
  *     bank_total ACCOUNT...           replies with the sum of the balances at one moment
  *
  * Amounts and balances are decimal text, so `scarctl get` shows them as they are.
+ * To build it: cc -O2 -shared -fPIC -o bank.so bank.c
  */
 #include <inttypes.h>
 #include <stdbool.h>
