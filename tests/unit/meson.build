@@ -27,6 +27,7 @@ test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
 foreach name : ['zipf', 'generators']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     dependencies: [workloads_dep, cmocka_dep]), timeout: 120)
+endforeach
 
 test('store', executable('test_store', 'test_store.c', dependencies: [store_dep, cmocka_dep]))
 
