@@ -33,14 +33,17 @@ struct arguments {
 static const char *find_option(const struct dataplane_config *config, const char *const *names)
 {
     for (unsigned i = 0; i < config->eal_argument_count; i++) {
-        for (const char *const *name = names; *name != NULL; name++) {
-            if (strncmp(config->eal_arguments[i], *name, strlen(*name)) != 0)
+        const char *argument = config->eal_arguments[i];
+        const char *next = i + 1 < config->eal_argument_count ? config->eal_arguments[i + 1] : NULL;
+
+        for (const char *const *name = names; *name != NULL && argument != NULL; name++) {
+            if (strncmp(argument, *name, strlen(*name)) != 0)
                 continue;
 
-            const char *rest = config->eal_arguments[i] + strlen(*name);
+            const char *rest = argument + strlen(*name);
 
             if (*rest == '\0')
-                return i + 1 < config->eal_argument_count ? config->eal_arguments[i + 1] : "";
+                return next != NULL ? next : "";
             if ((*name)[1] != '-')
                 return rest;
             if (*rest == '=')

@@ -31,6 +31,16 @@ static uint16_t checksum(const void *data, size_t size)
     return htons((uint16_t)~sum);
 }
 
+/* Fills in the checksum field at `offset`. */
+static void seal(uint8_t *bytes, size_t size, size_t offset)
+{
+    put_u16(bytes + offset, 0);
+
+    uint16_t sum = checksum(bytes, size);
+
+    put_bytes(bytes + offset, &sum, sizeof(sum));
+}
+
 static uint32_t load_ip(const uint8_t bytes[4])
 {
     uint32_t ip;
@@ -192,9 +202,11 @@ static uint8_t *put_ip(uint8_t *at, const struct interface *interface, uint32_t 
         .saddr = htonl(interface->ip),
         .daddr = htonl(to),
     };
+    uint8_t *header = put_ethernet(at, interface, ETHERTYPE_IP);
+    uint8_t *end = put_bytes(header, &ip, sizeof(ip));
 
-    ip.check = checksum(&ip, sizeof(ip));
-    return put_bytes(put_ethernet(at, interface, ETHERTYPE_IP), &ip, sizeof(ip));
+    seal(header, sizeof(ip), offsetof(struct iphdr, check));
+    return end;
 }
 
 size_t frame_write_udp(const struct interface *interface, unsigned lcore, struct rpc_address to,
@@ -216,14 +228,9 @@ size_t frame_write_echo_reply(const struct interface *interface, const struct fr
 {
     uint8_t *icmp = put_ip(data, interface, request->from.ip, IPPROTO_ICMP, request->size);
     uint8_t *end = put_bytes(icmp, request->payload, request->size);
-    uint8_t *sum_field = icmp + offsetof(struct icmphdr, checksum);
 
     put_u8(icmp, ICMP_ECHOREPLY);
-    put_u16(sum_field, 0);
-
-    uint16_t sum = checksum(icmp, request->size);
-
-    put_bytes(sum_field, &sum, sizeof(sum));
+    seal(icmp, request->size, offsetof(struct icmphdr, checksum));
     return (size_t)(end - data);
 }
 

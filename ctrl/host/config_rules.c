@@ -1,4 +1,5 @@
 /* What must hold between settings, and the defaults that depend on other settings. */
+#include <assert.h>
 #include <bsd/string.h>
 #include <sys/param.h>
 
@@ -115,6 +116,7 @@ static bool settle_placement(struct reading *reading)
         return FAIL_AT(reading, line_of(reading, "replicas"),
                        "%u replicas need as many nodes, and the file lists %u", node->replicas,
                        node->node_count);
+    assert(workers > 0);
     if (workers > WIRE_PARTITIONS_MAX)
         return FAIL_AT(reading, line_of(reading, "lcores"),
                        "a cluster has at most %d lcores in all", WIRE_PARTITIONS_MAX);

@@ -26,7 +26,7 @@ struct control_thread {
     bool due;          /* node_control_poll() has work */
     bool failed;
     struct failure *failure;
-    _Alignas(64) atomic_bool woken; /* so that a flurry of wake-ups costs one system call */
+    atomic_bool woken; /* so that a flurry of wake-ups costs one system call */
 };
 
 /* Call before any thread starts, so that SIGTERM and SIGINT come to the loop alone. */

@@ -47,7 +47,7 @@ const struct setting scar_settings[] = {
     {"parallel_validation", value_switch, IN_CONFIG(node.options.parallel_validation)},
     {"snapshot_reads", value_switch, IN_CONFIG(node.options.snapshot_reads)},
     {"procedures", value_text, IN_CONFIG(procedures), .max = CONFIG_LINE_MAX - 1},
-    {NULL},
+    {0},
 };
 
 _Static_assert(sizeof(scar_settings) / sizeof(scar_settings[0]) <= SETTINGS_MAX, "raise the bound");
@@ -55,12 +55,12 @@ _Static_assert(sizeof(scar_settings) / sizeof(scar_settings[0]) <= SETTINGS_MAX,
 const struct setting member_settings[] = {
     {"address", value_address, IN_MEMBER(address), .min = 7400, .example = "10.77.0.1:7400"},
     {"management", value_address, IN_MEMBER(management), .min = 7300, .example = "10.78.0.1:7300"},
-    {NULL},
+    {0},
 };
 
 const struct setting table_settings[] = {
     {"placement", value_choice, IN_TABLE(placement),
      .choices = CHOICES("hash", "prefix", "everywhere"), .preset = "hash"},
     {"prefix_size", value_count, IN_TABLE(prefix_size), .min = 1, .max = 4},
-    {NULL},
+    {0},
 };
