@@ -175,7 +175,6 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
     if (error != 0)
         return error;
     consensus->has_raft = true;
-    consensus->raft.data = consensus;
     tune(consensus, failure_timeout_ms);
     return dir->claimed ? 0 : bootstrap(&consensus->raft, config);
 }
@@ -205,18 +204,14 @@ bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_d
     return check_members(&consensus->raft, dir->config, failure);
 }
 
-static void on_raft_closed(struct raft *raft)
-{
-    struct consensus *consensus = raft->data;
-
-    raft_uv_close(&consensus->guard.io);
-}
-
 void consensus_stop(struct consensus *consensus)
 {
-    if (consensus->has_raft)
-        raft_close(&consensus->raft, on_raft_closed);
-    else if (consensus->has_io)
+    if (consensus->has_raft) {
+        raft_close(&consensus->raft, NULL);
+        uv_run(consensus->transport.loop, UV_RUN_DEFAULT);
+        raft_guard_finish(&consensus->guard);
+    }
+    if (consensus->has_io)
         raft_uv_close(&consensus->guard.io);
     consensus->has_raft = false;
     consensus->has_io = false;

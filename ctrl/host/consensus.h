@@ -25,10 +25,12 @@ struct consensus {
 
 /*
  * `consensus` starts zeroed. A directory with no identity is bootstrapped from the configured
- * nodes, and claimed. Whether or not this succeeds, call consensus_stop() and let the loop run dry.
+ * nodes, and claimed. Whether or not this succeeds, call consensus_stop().
  */
 bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
                      struct node *node, struct failure *failure);
+
+/* Runs the loop dry, so close its other handles first. */
 void consensus_stop(struct consensus *consensus);
 
 /* Call before the loop blocks. Returns whether the node has news for node_control_poll(). */

@@ -65,11 +65,25 @@ static int guarded_start(struct raft_io *io, unsigned tick_ms, raft_io_tick_cb t
     return guard->inner.start(io, tick_ms, tick, guarded_receive);
 }
 
+static void guarded_close(struct raft_io *io, raft_io_close_cb closed)
+{
+    struct raft_guard *guard = (struct raft_guard *)io;
+
+    guard->closed = closed;
+    guard->inner.close(io, NULL);
+}
+
+void raft_guard_finish(struct raft_guard *guard)
+{
+    guard->closed(&guard->io);
+}
+
 void raft_guard_install(struct raft_guard *guard)
 {
     guard->inner = guard->io;
     guard->io.start = guarded_start;
     guard->io.send = guarded_send;
+    guard->io.close = guarded_close;
 }
 
 static void append_barrier(struct raft_guard *guard)

@@ -14,6 +14,8 @@
  * 5. Its followers hear of a commit with the next heartbeat. We send that at once.
  * 6. It finds a connection dead only by losing messages on it, which for two followers would be
  *    their votes. We send something harmless now and then.
+ * 7. Its I/O may report that it has closed while still at work, and then report it again. We pass
+ *    that on once, when the loop has run dry.
  */
 #pragma once
 
@@ -24,6 +26,7 @@ struct raft_guard {
     struct raft_io inner; /* its methods as they were */
     raft_io_tick_cb tick;
     raft_io_recv_cb receive;
+    raft_io_close_cb closed;
     struct raft_barrier barrier;
     raft_term barrier_term; /* the last in which we appended one */
     raft_index announced;   /* the commit index that followers were last sent */
@@ -36,6 +39,9 @@ void raft_guard_install(struct raft_guard *guard);
 
 /* Call before the loop blocks, and from no callback of libraft's. */
 void raft_guard_settle(struct raft_guard *guard);
+
+/* Completes raft_close(). Call once the loop has run dry. */
+void raft_guard_finish(struct raft_guard *guard);
 
 /* Whether we lead, and have applied everything that earlier leaders committed. */
 bool raft_guard_is_leader(const struct raft_guard *guard);

@@ -37,7 +37,9 @@ static int io_init(struct raft_io *io, raft_id id, const char *address)
 
 static void io_close(struct raft_io *io, raft_io_close_cb closed)
 {
-    closed(io);
+    /* Twice, as the real one may. */
+    for (int i = 0; i < 2 && closed != NULL; i++)
+        closed(io);
 }
 
 static int io_load(struct raft_io *io, raft_term *term, raft_id *vote,
@@ -153,6 +155,7 @@ static int tear_down(void **state)
     (void)state;
     finish_append();
     raft_close(&world.raft, NULL);
+    raft_guard_finish(&world.guard);
     return 0;
 }
 
