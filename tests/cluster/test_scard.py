@@ -1,0 +1,175 @@
+"""scard by itself: its checks, its directory, its modules, and ports that scripts/cluster lacks."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import tempfile
+
+import pytest
+from rig import PATIENCE_S, eventually, run
+
+MEMIF = "net_memif0,socket={socket},socket-abstract=no,role={role}"
+
+
+class Host:
+    """Nodes whose management addresses are on the tests' own loopback."""
+
+    def __init__(self, directory, cleanup):
+        self.directory = directory
+        self._cleanup = cleanup
+
+    def configure(self, node=1, nodes=1, **changes):
+        settings = {"cluster": "alone", "node": node, "data_dir": f"data{node}", "memory": "16M",
+                    "durability": "memory", "device": "net_null0,no-rx=1"} | changes
+        lines = ["[scar]", *(f"{key} = {value}" for key, value in settings.items())]
+        for each in range(1, nodes + 1):
+            lines += [f"[node {each}]", f"address = 10.9.0.{each}", f"management = 127.0.9.{each}"]
+        path = self.directory / f"{node}.conf"
+        path.write_text("\n".join(lines))
+        return path
+
+    def start(self, config, *eal):
+        with config.with_suffix(".log").open("w") as log:
+            process = subprocess.Popen(["scard", "--config", config, "--", *eal], stderr=log)
+        self._cleanup.enter_context(process)
+        self._cleanup.callback(process.kill)
+        return process
+
+
+def await_log(config, text):
+    eventually(lambda: text in config.with_suffix(".log").read_text(), f"the log says {text}")
+
+
+def stop(process):
+    process.terminate()
+    assert process.wait(PATIENCE_S) == 0
+
+
+def refusal(config, *eal):
+    result = run("scard", "--json", "--config", config, "--", *eal, check=False)
+    assert result.returncode == 2
+    return json.loads(result.stdout)["error"]
+
+
+def check(config):
+    result = run("scard", "--config", config, "--check", "--json", check=False)
+    report = json.loads(result.stdout)
+    assert result.returncode == (0 if report["ok"] else 1)
+    return [finding for finding in report["findings"] if finding["level"] == "error"]
+
+
+@pytest.fixture
+def host(tmp_path):
+    run("ip", "link", "set", "lo", "up")
+    with contextlib.ExitStack() as cleanup:
+        yield Host(tmp_path, cleanup)
+
+
+def test_check_passes_and_changes_nothing(host):
+    assert check(host.configure()) == []
+    assert not (host.directory / "data1").exists()
+
+
+@pytest.mark.parametrize("changes, cause, remedy", [
+    ({"device": "lo"}, "is a kernel interface", "net_af_packet0,iface=lo"),
+    ({"device": "net_af_packet0,iface=absent"}, "no interface", "ip link"),
+    ({"device": "ffff:ff:1f.7"}, "no PCI device", "dpdk-devbind.py"),
+    ({"device": "net_nothing0"}, "could not start", "--log-level"),
+    ({"data_dir": "1.conf/below"}, "Not a directory", "set data_dir"),
+])
+def test_check_says_how_to_mend(host, changes, cause, remedy):
+    finding = check(host.configure(**changes))[0]
+    assert cause in finding["text"]
+    assert remedy in finding["remedy"]
+
+
+def test_a_files_text_cannot_drive_the_terminal(host):
+    result = run("scard", "--config", host.configure(poll="\x1b[2J"), "--check", check=False)
+    assert "line 8: poll must be" in result.stderr
+    assert "\x1b" not in result.stderr
+
+
+@pytest.mark.parametrize("eal, cause", [
+    (["--no-such-option"], "DPDK could not start"),
+    (["stray"], "not an EAL argument"),
+    ([f"-l{min(os.sched_getaffinity(0))}"], "2 lcores need as many cores"),
+])
+def test_bad_eal_arguments_are_refused(host, eal, cause):
+    assert cause in refusal(host.configure(lcores=2), *eal)
+
+
+def test_a_directory_has_one_owner(host):
+    config = host.configure()
+    process = host.start(config)
+    await_log(config, "view 1")
+    assert "another scard is using" in refusal(config)
+    assert check(config) == []
+    stop(process)
+
+    assert "a cluster other than" in refusal(host.configure(cluster="other"))
+    assert "belongs to node 1" in refusal(host.configure(node=2, nodes=2, data_dir="data1"))
+    assert "a cluster of 1 nodes" in refusal(host.configure(nodes=2))
+    (host.directory / "data1/identity").write_text("scar-node 1")
+    assert "identity is damaged" in refusal(host.configure())
+
+
+def test_it_stops_cleanly_on_a_disk_that_answers_at_once(host):
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as directory:
+        config = host.configure(data_dir=directory)
+        for _ in range(5):
+            process = host.start(config)
+            await_log(config, "raft: node 1 leads")
+            stop(process)
+
+
+def test_a_kill_during_the_first_start_is_survived(host):
+    raft = host.directory / "data1/raft"
+    raft.mkdir(parents=True)
+    format_version_term_vote = (1, 1, 1, 0)
+    (raft / "metadata1").write_bytes(
+        b"".join(field.to_bytes(8, "little") for field in format_version_term_vote))
+    config = host.configure()
+    host.start(config)
+    await_log(config, "view 1")
+
+
+def test_a_stranger_on_the_management_port_is_turned_away(host):
+    config = host.configure()
+    process = host.start(config)
+    await_log(config, "view 1")
+    with socket.create_connection(("127.0.9.1", 7300), PATIENCE_S) as connection:
+        connection.sendall(b"GET / HTTP/1.1\r\nHost: node\r\n\r\n".ljust(32))
+        assert connection.recv(1) == b""
+    await_log(config, "it is not a SCAR node")
+    stop(process)
+
+
+def test_nodes_of_two_clusters_do_not_mix(host):
+    first = host.configure(node=1, nodes=2)
+    host.start(first)
+    host.start(host.configure(node=2, nodes=2, cluster="other"))
+    await_log(first, "its cluster has another name")
+
+
+@pytest.mark.parametrize("source, cause", [
+    ("int unrelated;", "does not define scar_module"),
+    ("const unsigned scar_module[16] = {999};", "is for ABI 999"),
+    ("void absent(void); void scar_module(void) { absent(); }", "undefined symbol: absent"),
+])
+def test_a_bad_module_is_refused(host, source, cause):
+    run("cc", "-shared", "-fPIC", "-xc", "-", "-o", host.directory / "bad.so", input=source)
+    assert cause in refusal(host.configure(procedures="bad.so"))
+
+
+def test_two_nodes_meet_over_memif_with_one_queue_on_the_second_port(host):
+    configs = []
+    for node, role in ((1, "server"), (2, "client")):
+        device = MEMIF.format(socket=host.directory / "memif", role=role)
+        config = host.configure(node, 2, lcores=2, device=device, failure_timeout_ms=2000)
+        host.start(config, "--vdev", "net_null0", "--vdev", device)
+        await_log(config, "port net_memif0")
+        configs.append(config)
+    for config in configs:
+        await_log(config, "view 1: nodes 1, 2")
