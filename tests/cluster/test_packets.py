@@ -7,11 +7,10 @@ import pytest
 from packets import ETHERTYPE_ARP, ethernet, ipv4, open_link, rpc, udp
 from rig import eventually
 
-pytestmark = [
-    pytest.mark.sanitized,
-    # One lcore, since with several af_packet has the kernel gather fragments, and we see none.
-    pytest.mark.parametrize("cluster", ["--nodes 1 --mtu 4000"], indirect=True, ids=["jumbo"]),
-]
+pytestmark = pytest.mark.sanitized
+# The links carry larger frames than the node takes.
+JUMBO = pytest.mark.parametrize(
+    "cluster", ["--nodes 1 --lcores 2 --mtu 4000"], indirect=True, ids=["jumbo"])
 
 MORE_FRAGMENTS = 0x2000
 RPC_BATCH = 9
@@ -21,7 +20,6 @@ BAD_FRAMES = {
     "short IP body": ("dropped_frame_truncated", udp(rpc())[:-1]),
     "short ARP": ("dropped_frame_truncated", ethernet(b"\0\1", ETHERTYPE_ARP)),
     "IP checksum": ("dropped_frame_malformed", udp(rpc(), checksum_error=1)),
-    "IP fragment": ("dropped_frame_fragment", udp(rpc(), fragment=MORE_FRAGMENTS)),
     "another host": ("dropped_frame_foreign", udp(rpc(), to=77)),
     "another port": ("dropped_frame_foreign", udp(rpc(), port=53)),
     "another protocol": ("dropped_frame_foreign", ipv4(bytes(20), protocol=socket.IPPROTO_TCP)),
@@ -38,18 +36,30 @@ BAD_FRAMES = {
 }
 
 
-@pytest.mark.parametrize("fault", BAD_FRAMES)
-def test_a_bad_packet_is_counted_and_dropped(cluster, db, fault):
-    counter, frame = BAD_FRAMES[fault]
-    db.put(b"canary", fault.encode())
+def assert_dropped(cluster, counter, frame):
+    db = cluster.connect()
+    db.put(b"canary", frame)
     before = cluster.counter(counter)
     with open_link() as link:
         for _ in range(10):
             link.send(frame)
     eventually(lambda: cluster.counter(counter) >= before + 10, f"{counter} counts them")
-    assert db.get(b"canary") == fault.encode()
+    assert db.get(b"canary") == frame
 
 
+def test_a_fragment_is_counted_and_dropped(launch):
+    """With af_packet the kernel gathers fragments, and the node sees none."""
+    cluster = launch("--nodes", 1, "--pmd", "tap")
+    assert_dropped(cluster, "dropped_frame_fragment", udp(rpc(), fragment=MORE_FRAGMENTS))
+
+
+@JUMBO
+@pytest.mark.parametrize("fault", BAD_FRAMES)
+def test_a_bad_packet_is_counted_and_dropped(cluster, fault):
+    assert_dropped(cluster, *BAD_FRAMES[fault])
+
+
+@JUMBO
 def test_noise_changes_nothing(cluster, db):
     db.put(b"canary", b"alive")
     chance = random.Random(1)
