@@ -73,17 +73,6 @@ bool admin_visit_counters(const struct scar_result *result, admin_counter_visito
     return reader_done(&reader);
 }
 
-enum scar_status admin_counters(struct scar_client *client, unsigned node, unsigned lcore,
-                                admin_counter_visitor *visit, void *context)
-{
-    struct admin_request request = {.kind = WIRE_COUNTERS, .node = node, .lcore = lcore};
-    enum scar_status status = admin_send(client, &request);
-
-    if (status == SCAR_OK && !admin_visit_counters(&client->kept, visit, context))
-        return client_error(client, SCAR_UNAVAILABLE, "node %u's counters do not parse", node + 1);
-    return status;
-}
-
 enum scar_status admin_load(struct scar_client *client, unsigned node, unsigned lcore,
                             const struct wire_load *load)
 {
@@ -177,8 +166,8 @@ enum scar_status admin_check_health(struct scar_client *client, const struct adm
     const struct wire_map *newest = &survey->maps[survey->newest];
 
     if (newest->reason[0] != '\0')
-        return client_error(client, SCAR_UNAVAILABLE, "node %u is not serving: %s",
-                            survey->newest + 1, newest->reason);
+        return client_error(client, SCAR_UNAVAILABLE, "node %u refuses: %s", survey->newest + 1,
+                            newest->reason);
     for (unsigned node = 0; node < newest->node_count; node++) {
         const struct wire_map *map = &survey->maps[node];
 
@@ -187,7 +176,7 @@ enum scar_status admin_check_health(struct scar_client *client, const struct adm
         if (!(survey->answered >> node & 1))
             return client_error(client, SCAR_UNAVAILABLE, "node %u does not answer", node + 1);
         if (map->reason[0] != '\0')
-            return client_error(client, SCAR_UNAVAILABLE, "node %u is not serving: %s", node + 1,
+            return client_error(client, SCAR_UNAVAILABLE, "node %u refuses: %s", node + 1,
                                 map->reason);
         if (map->view != newest->view)
             return client_error(client, SCAR_UNAVAILABLE, "node %u is still in view %u", node + 1,

@@ -35,19 +35,15 @@ struct admin_request {
 enum scar_status admin_send_async(struct scar_client *client, const struct admin_request *request,
                                   scar_callback *done, void *context);
 
-/* All that follows blocks. */
-
-enum scar_status admin_send(struct scar_client *client, const struct admin_request *request);
-
 typedef void admin_counter_visitor(void *context, const char *name, uint64_t value);
-
-/* Visits each counter of one lcore. */
-enum scar_status admin_counters(struct scar_client *client, unsigned node, unsigned lcore,
-                                admin_counter_visitor *visit, void *context);
 
 /* Visits each counter in the result of a WIRE_COUNTERS request; false if it does not parse. */
 bool admin_visit_counters(const struct scar_result *result, admin_counter_visitor *visit,
                           void *context);
+
+/* The requests that follow block. */
+
+enum scar_status admin_send(struct scar_client *client, const struct admin_request *request);
 
 /* Starts a generator on one lcore, or stops it if load->generator is 0. */
 enum scar_status admin_load(struct scar_client *client, unsigned node, unsigned lcore,

@@ -8,6 +8,7 @@
 
 #include "client/transport.h"
 
+#define DEFAULT_PORT 7400
 #define SEPARATORS ", \t\r\n"
 #define QUOTED_MAX "100" /* bytes of an address in a message */
 
@@ -23,18 +24,21 @@ static enum outcome resolve_seed(char *seed, struct rpc_address *seeds, unsigned
 {
     const struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM};
     char *colon = strchr(seed, ':');
-    uint16_t port = colon != NULL ? (uint16_t)strtonum(colon + 1, 1, UINT16_MAX, NULL) : 0;
+    uint16_t port =
+        colon != NULL ? (uint16_t)strtonum(colon + 1, 1, UINT16_MAX, NULL) : DEFAULT_PORT;
     struct addrinfo *found;
     int status;
 
-    if (port == 0 || colon == seed) {
+    /* The resolver would take a lone number, most likely a port, for an address. */
+    if (port == 0 || strspn(seed, "0123456789") == strcspn(seed, ":")) {
         snprintf(error, TRANSPORT_ERROR_MAX,
                  "\"%." QUOTED_MAX
                  "s\" is not HOST:PORT, with an IPv4 host and a port from 1 to %u",
                  seed, UINT16_MAX);
         return MALFORMED;
     }
-    *colon = '\0';
+    if (colon != NULL)
+        *colon = '\0';
     status = getaddrinfo(seed, NULL, &hints, &found);
     if (status != 0) {
         snprintf(error, TRANSPORT_ERROR_MAX, "cannot resolve \"%." QUOTED_MAX "s\": %s", seed,

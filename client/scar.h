@@ -74,7 +74,8 @@ SCAR_API void scar_set_timeout_ms(struct scar_client *client, unsigned timeout_m
 
 /*
  * `cluster` is "HOST:PORT,HOST:PORT...", or NULL for $SCAR_CLUSTER. One node that answers is
- * enough. Requests may follow scar_connect_async() at once; it blocks only to resolve host names.
+ * enough, and a port that is left out is 7400. Requests may follow scar_connect_async() at once; it
+ * blocks only to resolve host names.
  */
 SCAR_API enum scar_status scar_connect(struct scar_client *client, const char *cluster);
 SCAR_API enum scar_status scar_connect_async(struct scar_client *client, const char *cluster,

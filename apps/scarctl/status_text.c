@@ -6,6 +6,7 @@
 #include "apps/scarctl/scarctl.h"
 
 #define NAME_WIDTH 24
+#define LINE_WIDTH 80
 
 static json_int_t number(const json_t *object, const char *name)
 {
@@ -24,10 +25,27 @@ static void print_text(const char *value)
     cli_write_text(stdout, value, strlen(value));
 }
 
+static void print_tables(const json_t *tables)
+{
+    size_t indent = printf("tables");
+    size_t column = indent;
+
+    for (size_t i = 0; i < json_array_size(tables); i++) {
+        const char *name = json_string_value(json_array_get(tables, i));
+
+        if (column + 1 + strlen(name) > LINE_WIDTH) {
+            printf("\n%*s", (int)indent, "");
+            column = indent;
+        }
+        putchar(' ');
+        print_text(name);
+        column += 1 + strlen(name);
+    }
+    putchar('\n');
+}
+
 static void print_summary(const json_t *status)
 {
-    const json_t *tables = json_object_get(status, "tables");
-
     if (json_is_true(json_object_get(status, "healthy"))) {
         fputs("healthy", stdout);
     } else {
@@ -37,14 +55,10 @@ static void print_summary(const json_t *status)
     }
     printf("\nview %lld, epoch %lld, protocol ", number(status, "view"), number(status, "epoch"));
     print_text(text(status, "protocol"));
-    printf("\npartitions %lld, replicas %lld, under-replicated %zu, lcores per node %lld\ntables",
+    printf("\npartitions %lld, replicas %lld, under-replicated %zu, lcores per node %lld\n",
            number(status, "partitions"), number(status, "replicas"),
            json_array_size(json_object_get(status, "under_replicated")), number(status, "lcores"));
-    for (size_t i = 0; i < json_array_size(tables); i++) {
-        fputs(i > 0 ? ", " : " ", stdout);
-        print_text(json_string_value(json_array_get(tables, i)));
-    }
-    putchar('\n');
+    print_tables(json_object_get(status, "tables"));
 }
 
 static void print_node(const json_t *node)
@@ -80,7 +94,7 @@ static void print_node_notes(const json_t *node, const json_t *members)
         print_nodes(hears);
         putchar('\n');
     }
-    if (number(node, "joining") > 0)
+    if (number(node, "joining") > 0 && number(counters, "partitions_joining") > 0)
         printf("node %lld is rejoining: %lld of %lld partitions and %lld rows copied\n",
                number(node, "node"), number(counters, "partitions_copied"),
                number(counters, "partitions_joining"), number(counters, "rows_copied"));

@@ -46,8 +46,9 @@ def test_tables_are_separate(db):
     (lambda db: db.call("echo", partition=2**32), scar.Invalid, "partition"),
     (lambda db: db.call("echo", raw=bytes(3 << 20)), scar.TooLarge, "input"),
     (lambda db: db.get(bytes(65536 + 1)), scar.TooLarge, "key"),
-    (lambda db: scar.connect("127.0.0.1"), scar.Invalid, "HOST:PORT"),
+    (lambda db: scar.connect("127.0.0.1:"), scar.Invalid, "HOST:PORT"),
     (lambda db: scar.connect("127.0.0.1:70000"), scar.Invalid, "HOST:PORT"),
+    (lambda db: scar.connect("127.0.0.1 7400"), scar.Invalid, '"7400" is not HOST:PORT'),
     (lambda db: scar.connect(""), scar.Invalid, "SCAR_CLUSTER"),
     (lambda db: scar.connect(timeout=float("nan")), scar.Invalid, "timeout"),
 ])
@@ -170,7 +171,7 @@ def test_one_live_seed_is_enough(cluster):
     with silent_address() as silent:
         with pytest.raises(scar.Unavailable, match=silent):
             scar.connect(silent, timeout=0.1)
-        with scar.connect(f"{silent}, {cluster.address(2)}", timeout=60) as db:
+        with scar.connect(f"{silent}, {cluster.address(2).removesuffix(':7400')}", timeout=60) as db:
             assert db.get(b"never written") is None
 
 

@@ -66,7 +66,7 @@ def test_call():
     (["get", "k", "--timeout", "5s"], "--timeout takes a number"),
     (["get", "k", "--colour"], "unknown option --colour"),
     (["get", "k", "--cluster"], "needs a value"),
-    (["get", "k", "--cluster", "127.0.0.1"], "HOST:PORT"),
+    (["get", "k", "--cluster", "127.0.0.1:http"], "HOST:PORT"),
 ])
 def test_a_mistake_is_named(words, cause):
     result = scarctl("--json", *words, status=2)

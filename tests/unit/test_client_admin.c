@@ -23,7 +23,7 @@ static void wait_is_not_fooled_by_a_stale_view(void **state)
     last->map.view = 0;
     expect_unhealthy("node 3 is still in view 0");
     strcpy(last->map.reason, "starting");
-    expect_unhealthy("node 3 is not serving: starting");
+    expect_unhealthy("node 3 refuses: starting");
     mock_evict(2);
     expect_unhealthy("14 of 14 partitions lack a replica");
 }
