@@ -172,12 +172,25 @@ static bool take_reply(struct channel *channel, const struct rpc_message *messag
     return true;
 }
 
+/* By the time that its reply comes, a request has long left the cache. */
+static void prefetch_requests(const struct scar_client *client, const struct rpc_message *messages,
+                              unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        struct reader reader = reader_of(messages[i].data, messages[i].size);
+        struct wire_reply reply;
+
+        if (wire_get_reply(&reader, &reply))
+            request_prefetch(client, reply.tag);
+    }
+}
+
 static void on_messages(void *context, struct rpc_link *link, const struct rpc_message *messages,
                         unsigned count)
 {
     struct channel *channel = rpc_user(link);
 
-    (void)context;
+    prefetch_requests(context, messages, count);
     /* A map among the messages may close this very link. */
     for (unsigned i = 0; i < count && channel->link == link; i++) {
         if (!take_reply(channel, &messages[i])) {

@@ -69,6 +69,8 @@ struct scar_client *scar_create(void)
         return NULL;
     client->timeout_ns = CLIENT_TIMEOUT_DEFAULT_MS * NS_PER_MS;
     client->kept.message = "";
+    alarms_init(&client->alarms);
+    TAILQ_INIT(&client->waiting);
     TAILQ_INIT(&client->spare);
     STAILQ_INIT(&client->channels);
     LIST_INIT(&client->transactions);
@@ -225,10 +227,11 @@ static void turn(struct scar_client *client)
 uint64_t transport_deadline_ns(const struct scar_client *client)
 {
     uint64_t due_ns = client->rpc != NULL ? rpc_deadline_ns(client->rpc) : RPC_NEVER;
+    const struct alarm *first = alarms_first(&client->alarms);
 
-    if (client->alarms.count == 0)
+    if (first == NULL)
         return due_ns;
-    return MIN(due_ns, MIN(client->alarms.entries[0].due_ns, client->routing.watch_ns));
+    return MIN(due_ns, MIN(first->due_ns, client->routing.watch_ns));
 }
 
 size_t scar_poll(struct scar_client *client, int timeout_ms)

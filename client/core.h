@@ -125,7 +125,7 @@ struct scar_client {
     bool woken;
 
     struct alarms alarms; /* one for each outstanding request */
-    size_t waiting;       /* requests in that state, but for local ones */
+    struct request_list waiting;
     struct request_list spare;
     struct request **tagged; /* sent requests, at their tag modulo a power of two */
     uint32_t tagged_size;
@@ -184,6 +184,7 @@ void request_stamp(struct scar_client *client, struct request *request);
 
 /* The request that awaits this tag on this channel, or NULL. */
 struct request *request_find(const struct channel *channel, uint32_t tag);
+void request_prefetch(const struct scar_client *client, uint32_t tag);
 void request_answered(struct scar_client *client, struct request *request,
                       const struct wire_reply *reply, struct reader body);
 

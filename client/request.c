@@ -11,6 +11,7 @@
 #define BODY_MIN 128
 #define BODY_KEPT_MAX 4096 /* a spare request keeps a buffer up to this size */
 #define TAGS_MIN 16
+#define CACHE_LINE 64
 #define BACKOFF_FIRST_NS (NS_PER_MS / 5)
 #define BACKOFF_LONGEST_NS (20 * NS_PER_MS)
 #define LAST_TRY_MARGIN_NS (100 * NS_PER_MS)
@@ -18,6 +19,11 @@
 static struct request **tagged(const struct scar_client *client, uint32_t tag)
 {
     return &client->tagged[tag & (client->tagged_size - 1)];
+}
+
+static struct request *at_tag(const struct scar_client *client, uint32_t tag)
+{
+    return client->tagged != NULL ? *tagged(client, tag) : NULL;
 }
 
 /* Keeps the table at most half full, so that a free tag is never far away. */
@@ -123,7 +129,7 @@ uint8_t *request_put_entry(struct request *request, uint8_t *at, const struct wi
 static void wait_until(struct scar_client *client, struct request *request, uint64_t due_ns)
 {
     request->state = REQUEST_WAITING;
-    client->waiting += request->header.kind != KIND_LOCAL;
+    TAILQ_INSERT_TAIL(&client->waiting, request, entry);
     alarms_move(&client->alarms, &request->alarm, MIN(due_ns, request->deadline_ns));
 }
 
@@ -132,7 +138,7 @@ static void withdraw(struct scar_client *client, struct request *request)
 {
     switch (request->state) {
     case REQUEST_WAITING:
-        client->waiting -= request->header.kind != KIND_LOCAL;
+        TAILQ_REMOVE(&client->waiting, request, entry);
         break;
     case REQUEST_HELD:
         TAILQ_REMOVE(&request->channel->held, request, entry);
@@ -175,6 +181,7 @@ enum scar_status request_defer(struct scar_client *client, uint64_t delay_ns, sc
         return client->error_status;
     request->deadline_ns += delay_ns;
     request->state = REQUEST_WAITING;
+    TAILQ_INSERT_TAIL(&client->waiting, request, entry);
     alarms_add(&client->alarms, &request->alarm, client->now_ns + delay_ns);
     return SCAR_OK;
 }
@@ -204,12 +211,19 @@ void request_stamp(struct scar_client *client, struct request *request)
 
 struct request *request_find(const struct channel *channel, uint32_t tag)
 {
-    struct request *request =
-        channel->client->tagged != NULL ? *tagged(channel->client, tag) : NULL;
+    struct request *request = at_tag(channel->client, tag);
 
     if (request == NULL || request->header.tag != tag || request->channel != channel)
         return NULL;
     return request;
+}
+
+void request_prefetch(const struct scar_client *client, uint32_t tag)
+{
+    const char *request = (const char *)at_tag(client, tag);
+
+    for (size_t i = 0; request != NULL && i < offsetof(struct request, reason); i += CACHE_LINE)
+        __builtin_prefetch(request + i);
 }
 
 /* The request is freed first, so that one made by the callback takes over its slot. */
@@ -297,9 +311,9 @@ static void expire(struct scar_client *client, struct request *request)
     fail(client, request, unknown, cause);
 }
 
-static struct request *request_at(const struct scar_client *client, size_t index)
+static struct request *earliest(const struct scar_client *client)
 {
-    return (struct request *)client->alarms.entries[index].alarm;
+    return (struct request *)alarms_first(&client->alarms);
 }
 
 static void ring(struct scar_client *client, struct request *request)
@@ -320,30 +334,32 @@ static void ring(struct scar_client *client, struct request *request)
 void requests_run_alarms(struct scar_client *client)
 {
     /* Bounded, since callbacks may add alarms that are due at once. */
-    for (size_t left = client->alarms.count; left > 0 && client->alarms.count > 0; left--) {
-        if (client->alarms.entries[0].due_ns > client->now_ns)
+    for (size_t left = client->alarms.count; left > 0; left--) {
+        struct request *request = earliest(client);
+
+        if (request == NULL || request->alarm.due_ns > client->now_ns)
             break;
-        ring(client, request_at(client, 0));
+        ring(client, request);
     }
 }
 
-/* An alarm moved earlier displaces only entries that the loop has passed. */
 void requests_wake(struct scar_client *client)
 {
-    for (size_t i = 0; i < client->alarms.count; i++) {
-        struct request *request = request_at(client, i);
+    struct channel *channel;
+    struct request *request;
 
-        if (request->state != REQUEST_SENT && client->alarms.entries[i].due_ns > client->now_ns) {
-            withdraw(client, request);
-            wait_until(client, request, client->now_ns);
-        }
+    STAILQ_FOREACH (channel, &client->channels, entry) {
+        while (!TAILQ_EMPTY(&channel->held))
+            request_abandon(client, TAILQ_FIRST(&channel->held));
     }
+    TAILQ_FOREACH (request, &client->waiting, entry)
+        alarms_move(&client->alarms, &request->alarm, client->now_ns);
 }
 
 void requests_expire_all(struct scar_client *client)
 {
     while (client->alarms.count > 0)
-        expire(client, request_at(client, 0));
+        expire(client, earliest(client));
 }
 
 void requests_destroy(struct scar_client *client)

@@ -250,7 +250,7 @@ void routing_watch(struct scar_client *client)
     struct routing *routing = &client->routing;
     uint64_t avoided = (routing->silent | routing->refusing) & routing->map.members;
     bool lost = !routing->has_map || (all_nodes(&routing->map) & ~routing->silent) == 0;
-    bool troubled = client->waiting > 0;
+    bool troubled = !TAILQ_EMPTY(&client->waiting);
     struct channel *channel;
 
     routing->watch_ns = client->now_ns + WATCH_PERIOD_NS;

@@ -36,6 +36,22 @@ static int run_words(struct session *session, const struct word *words, size_t c
     return commands_run(session, words, count);
 }
 
+/* Text in another encoding would be stored as the wrong bytes. Returns NULL, or what is wrong. */
+static const char *check_encoding(const char *line, size_t size)
+{
+    json_t *decoded = json_stringn(line, size);
+    bool is_utf8 = decoded != NULL;
+
+    json_decref(decoded);
+    if (memchr(line, '\0', size) != NULL)
+        return "a NUL byte: save the script as UTF-8, not UTF-16, and write a NUL as \"\\x00\"";
+    if (!is_utf8)
+        return "not UTF-8: save the script as UTF-8, and write any other byte as \"\\xHH\"";
+    if (memchr(line, '\r', size) != NULL)
+        return "a carriage return: end lines with LF or CRLF, and write a return as \"\\r\"";
+    return NULL;
+}
+
 /* Returns an exit status, or QUIT. */
 static int run_line(struct session *session, const char *line, size_t size)
 {
@@ -48,11 +64,9 @@ static int run_line(struct session *session, const char *line, size_t size)
     while (size > 0 && (line[size - 1] == '\n' || line[size - 1] == '\r'))
         size--;
     memcpy(copy, line, size);
-    problem = words_split(copy, size, words, &count);
-    if (memchr(line, '\0', size) != NULL)
-        problem = "a NUL byte: save the script as UTF-8, not UTF-16, and write a NUL as \"\\x00\"";
-    else if (memchr(line, '\r', size) != NULL)
-        problem = "a carriage return: end lines with LF or CRLF, and write a return as \"\\r\"";
+    problem = check_encoding(line, size);
+    if (problem == NULL)
+        problem = words_split(copy, size, words, &count);
     if (problem != NULL)
         status = report_usage(session, "%s", problem);
     else

@@ -130,6 +130,7 @@ def test_what_the_shell_shows_can_be_typed_back(db):
     (b"table missing\nput half 1\n", b"line 1: the cluster has no table"),
     (b"begin\nput half 1\n", b"aborted"),
     ("put half 1\n".encode("utf-16"), b"UTF-16"),
+    ("put half Zoë\n".encode("cp1252"), b"not UTF-8"),
     (b"put half 1\rget half\r", b"carriage return"),
 ])
 def test_a_failed_script_applies_no_half_transaction(db, script, cause):

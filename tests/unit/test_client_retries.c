@@ -351,6 +351,27 @@ static void a_full_pipeline_refuses_and_loses_nothing(void **state)
     free(outcomes);
 }
 
+static void note_time(void *context, const struct scar_result *result)
+{
+    (void)result;
+    *(uint64_t *)context = mock.now_ns;
+}
+
+static void each_request_keeps_its_own_deadline(void **state)
+{
+    uint64_t ended_ns[200] = {0};
+    uint64_t start_ns = mock.now_ns;
+
+    (void)state;
+    for (unsigned i = 0; i < 200; i++) {
+        scar_set_timeout_ms(mock.client, 10 + i * 77 % 200);
+        scar_get_async(mock.client, NULL, &i, sizeof(i), note_time, &ended_ns[i]);
+    }
+    mock_run(300 * MS);
+    for (unsigned i = 0; i < 200; i++)
+        assert_int_equal((ended_ns[i] - start_ns) / MS, 10 + i * 77 % 200);
+}
+
 static void block_in_callback(void *context, const struct scar_result *result)
 {
     mock_note(context, result);
@@ -386,6 +407,7 @@ int main(void)
         MOCK_TEST(dead_seeds_do_not_delay_a_new_client),
         MOCK_TEST(a_request_that_never_left_is_unavailable),
         MOCK_TEST(a_full_pipeline_refuses_and_loses_nothing),
+        MOCK_TEST(each_request_keeps_its_own_deadline),
         MOCK_TEST(a_bad_reply_or_a_blocking_callback_is_an_error),
     };
 
