@@ -9,6 +9,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define RANDOM_GOLDEN 0x9e3779b97f4a7c15ULL /* its multiples spread evenly over any run */
+
 struct random {
     uint64_t counter;
 };

@@ -1,4 +1,6 @@
 /* The generators of YCSB and Retwis. */
+#include <math.h>
+
 #include "apps/workloads/rows.h"
 #include "apps/workloads/zipf.h"
 
@@ -21,9 +23,12 @@ struct layout {
 
 struct runner {
     struct random random;
+    struct random spare; /* for redraws, so that the other can stay in a register */
     struct workload_parameters parameters;
     struct layout layout;
     uint32_t self;
+    /* YCSB: the chance, out of 2^32, that a transaction has at most so many updates. */
+    uint64_t updates_up_to[WORKLOAD_OPERATIONS_MAX + 1];
     struct zipf zipf;
 };
 
@@ -67,55 +72,58 @@ static inline bool is_taken(const uint64_t *keys, unsigned count, uint64_t key)
 }
 
 /*
- * Draws again after a repeated key. At a high skew the keys already taken hold nearly all the
- * weight, so this starts at the hottest free row, which leaves the distribution as it is.
+ * Replaces a repeated key with another of the same worker. At a high skew the keys already taken
+ * hold nearly all the weight, so after one plain try the draws start at the hottest free row,
+ * which leaves the distribution as it is.
  */
-static uint64_t redraw_skewed(struct runner *runner, uint32_t worker, const uint64_t *keys,
-                              unsigned count)
+static __attribute__((noinline)) uint64_t redraw(struct runner *runner, uint32_t worker,
+                                                 bool skewed, const uint64_t *keys, unsigned count)
 {
     const struct layout *layout = &runner->layout;
-    uint64_t key = key_of(layout, worker, zipf_draw(&runner->zipf, &runner->random));
+    struct random *random = &runner->spare;
     uint32_t lowest = 0;
+    uint64_t key;
 
+    if (!skewed) {
+        do
+            key = key_of(layout, worker, random_below(random, runner->parameters.keys));
+        while (is_taken(keys, count, key));
+        return key;
+    }
+    key = key_of(layout, worker, zipf_draw(&runner->zipf, random));
     while (is_taken(keys, count, key)) {
         while (is_taken(keys, count, key_of(layout, worker, lowest)))
             lowest++;
-        key = key_of(layout, worker, zipf_draw_from(&runner->zipf, &runner->random, lowest));
+        key = key_of(layout, worker, zipf_draw_from(&runner->zipf, random, lowest));
     }
     return key;
 }
 
-static inline uint64_t draw_skewed(struct runner *runner, uint32_t worker, const uint64_t *keys,
-                                   unsigned count)
+static inline uint32_t draw_other_worker(const struct runner *runner, struct random *random)
 {
-    uint64_t key = key_of(&runner->layout, worker, zipf_draw(&runner->zipf, &runner->random));
+    uint32_t other = random_below(random, runner->layout.workers - 1);
 
-    return is_taken(keys, count, key) ? redraw_skewed(runner, worker, keys, count) : key;
+    return other + (other >= runner->self);
 }
 
-static inline uint64_t draw_uniform(struct runner *runner, uint32_t worker, const uint64_t *keys,
-                                    unsigned count)
+/* Draws distinct keys: the first `skewed` by Zipf's law, and the rest uniformly. */
+static inline __attribute__((always_inline)) void draw_keys(struct runner *restrict runner,
+                                                            uint64_t *restrict keys, unsigned count,
+                                                            unsigned skewed, bool crosses)
 {
-    uint64_t key;
+    struct random random = runner->random;
 
-    do {
-        uint32_t number = random_below(&runner->random, runner->parameters.keys);
+    for (unsigned i = 0; i < count; i++) {
+        uint32_t worker = crosses ? draw_other_worker(runner, &random) : runner->self;
+        uint32_t number = i < skewed ? zipf_draw(&runner->zipf, &random)
+                                     : random_below(&random, runner->parameters.keys);
+        uint64_t key = key_of(&runner->layout, worker, number);
 
-        key = key_of(&runner->layout, worker, number);
-    } while (is_taken(keys, count, key));
-    return key;
-}
-
-/* `away` is all ones in a cross-partition transaction: a mask, as a branch would be mispredicted.
- */
-static inline uint32_t draw_worker(struct runner *runner, uint32_t away)
-{
-    if (runner->layout.workers == 1)
-        return 0;
-    uint32_t other = random_below(&runner->random, runner->layout.workers - 1);
-
-    other += other >= runner->self;
-    return (other & away) | (runner->self & ~away);
+        if (__builtin_expect(is_taken(keys, i, key), 0))
+            key = redraw(runner, worker, i < skewed, keys, i);
+        keys[i] = key;
+    }
+    runner->random = random;
 }
 
 static inline int generate(struct runner *runner, struct rows_input *input, size_t *size,
@@ -125,7 +133,6 @@ static inline int generate(struct runner *runner, struct rows_input *input, size
     unsigned count = reads + writes;
     unsigned skewed = runner->parameters.flags & WORKLOAD_SKEW_ALL ? count : reads;
     unsigned values = writes < ROWS_VALUES_MAX ? writes : ROWS_VALUES_MAX;
-    uint32_t away = -(uint32_t)random_chance(&runner->random, runner->parameters.cross_percent);
     uint8_t *value = (uint8_t *)&input->keys[count];
 
     *input = (struct rows_input){.reads = (uint8_t)reads,
@@ -133,10 +140,11 @@ static inline int generate(struct runner *runner, struct rows_input *input, size
                                  .overwrites = (uint8_t)overwrites,
                                  .values = (uint8_t)values,
                                  .flags = runner->parameters.flags & WORKLOAD_RETURN_ROWS};
-    for (unsigned i = 0; i < skewed; i++)
-        input->keys[i] = draw_skewed(runner, draw_worker(runner, away), input->keys, i);
-    for (unsigned i = skewed; i < count; i++)
-        input->keys[i] = draw_uniform(runner, draw_worker(runner, away), input->keys, i);
+    if (runner->layout.workers > 1 &&
+        random_chance(&runner->random, runner->parameters.cross_percent))
+        draw_keys(runner, input->keys, count, skewed, true);
+    else
+        draw_keys(runner, input->keys, count, skewed, false);
     for (unsigned i = 0; i < values; i++, value += ROW_SIZE)
         random_fill(&runner->random, value, ROW_SIZE);
     *size = (size_t)(value - (uint8_t *)input);
@@ -146,12 +154,12 @@ static inline int generate(struct runner *runner, struct rows_input *input, size
 static int ycsb_next(void *state, void *input, size_t *size)
 {
     struct runner *runner = state;
-    unsigned operations = runner->parameters.operations;
-    unsigned reads = 0;
+    uint64_t draw = random_next(&runner->random) >> 32;
+    unsigned updates = 0;
 
-    for (unsigned i = 0; i < operations; i++)
-        reads += random_chance(&runner->random, runner->parameters.read_percent);
-    return generate(runner, input, size, reads, operations - reads, 0);
+    while (draw >= runner->updates_up_to[updates])
+        updates++;
+    return generate(runner, input, size, runner->parameters.operations - updates, updates, 0);
 }
 
 static int retwis_next(void *state, void *input, size_t *size)
@@ -173,10 +181,27 @@ static const char *start_runner(struct runner *runner, const struct scar_worker 
     if (error != NULL)
         return error;
     runner->random = random_stream(worker->seed, worker->index);
+    runner->spare = random_stream(random_next(&runner->random), 0);
     runner->layout = layout_of(worker);
     runner->self = worker->index;
     zipf_init(&runner->zipf, runner->parameters.keys, runner->parameters.skew_milli / 1000.0);
     return NULL;
+}
+
+/* The binomial distribution, so that one draw stands for a toss for each operation. */
+static void tabulate_updates(struct runner *runner)
+{
+    unsigned operations = runner->parameters.operations;
+    double read = runner->parameters.read_percent / 100.0;
+    double ways = 1;
+    double sum = 0;
+
+    for (unsigned updates = 0; updates < operations; updates++) {
+        sum += ways * pow(1 - read, updates) * pow(read, operations - updates);
+        runner->updates_up_to[updates] = (uint64_t)(sum * 0x1p32);
+        ways = ways * (operations - updates) / (updates + 1);
+    }
+    runner->updates_up_to[operations] = UINT64_MAX;
 }
 
 static const char *ycsb_start(void *state, const struct scar_worker *worker, const void *block,
@@ -185,9 +210,12 @@ static const char *ycsb_start(void *state, const struct scar_worker *worker, con
     struct runner *runner = state;
     const char *error = start_runner(runner, worker, block, size);
 
-    if (error == NULL && runner->parameters.keys < runner->parameters.operations)
+    if (error != NULL)
+        return error;
+    if (runner->parameters.keys < runner->parameters.operations)
         return "a worker needs at least as many keys as a transaction has operations";
-    return error;
+    tabulate_updates(runner);
+    return NULL;
 }
 
 static const char *retwis_start(void *state, const struct scar_worker *worker, const void *block,

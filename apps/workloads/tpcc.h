@@ -70,8 +70,9 @@ enum tpcc_table {
 /* The key in every table but the items'. Parts that a table does not need are 0. */
 static inline uint64_t tpcc_key(uint16_t warehouse, uint8_t district, uint32_t number, uint8_t line)
 {
-    return htobe16(warehouse) | (uint64_t)district << 16 | (uint64_t)line << 24 |
-           (uint64_t)number << 32;
+    uint32_t place = htobe16(warehouse) | (uint32_t)district << 16 | (uint32_t)line << 24;
+
+    return place + number * (UINT64_C(1) << 32);
 }
 
 static inline uint64_t tpcc_item_key(uint32_t item)

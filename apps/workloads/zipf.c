@@ -40,7 +40,6 @@ static void build_aliases(struct zipf *zipf, double *heights)
     unsigned tall_count = 0;
 
     for (uint32_t i = 0; i < zipf->range_count; i++) {
-        zipf->ranges[i].alias = i;
         if (heights[i] < 1)
             shorts[short_count++] = i;
         else
@@ -51,7 +50,7 @@ static void build_aliases(struct zipf *zipf, double *heights)
         uint32_t donor = talls[tall_count - 1];
 
         zipf->ranges[filled].keep = (uint32_t)(heights[filled] * 0x1p32);
-        zipf->ranges[filled].alias = donor;
+        zipf->ranges[filled].alias = donor - filled;
         heights[donor] -= 1 - heights[filled];
         if (heights[donor] < 1)
             shorts[short_count++] = talls[--tall_count];
@@ -76,7 +75,13 @@ void zipf_init(struct zipf *zipf, uint32_t ranks, double skew)
 
 bool zipf_accepts(const struct zipf *zipf, const struct zipf_range *range, struct scaled trial)
 {
-    return (double)trial.fraction * 0x1p-64 < share_of(zipf, range, trial.whole);
+    double point = (double)(uint32_t)(trial.fraction >> 32) * 0x1p-32;
+    double distance = (double)(uint32_t)trial.whole / ((double)range->first + 1);
+    double tangent = 1 - zipf->skew * distance;
+    double parabola = tangent + zipf->skew * (zipf->skew + 1) / 2 * distance * distance;
+
+    /* The share lies between these two sums of its Taylor series, which nearly always decide. */
+    return point < tangent || (point < parabola && point < share_of(zipf, range, trial.whole));
 }
 
 uint32_t zipf_draw_from(const struct zipf *zipf, struct random *random, uint32_t lowest)
@@ -89,7 +94,7 @@ uint32_t zipf_draw_from(const struct zipf *zipf, struct random *random, uint32_t
         /* The tail ends with 0, which stops the walk. */
         while (zipf->tail[index + 1] > point)
             index++;
-        if (zipf_try(zipf, &zipf->ranges[index], random, &rank))
+        if (zipf_try(zipf, &zipf->ranges[index], random_next(random), &rank))
             return rank;
     }
 }

@@ -20,7 +20,7 @@ struct zipf_range {
     uint32_t width;
     uint32_t sure;  /* a trial up to this, out of 2^32, is accepted at every rank of the range */
     uint32_t keep;  /* the share of this column of the alias table, out of 2^32, that stays here */
-    uint32_t alias; /* the range that has the rest */
+    uint32_t alias; /* how far away the range that has the rest is, modulo 2^32 */
 };
 
 struct zipf {
@@ -38,10 +38,11 @@ uint32_t zipf_draw_from(const struct zipf *zipf, struct random *random, uint32_t
 /* The rare, exact test behind zipf_range.sure. */
 bool zipf_accepts(const struct zipf *zipf, const struct zipf_range *range, struct scaled trial);
 
-static inline bool zipf_try(const struct zipf *zipf, const struct zipf_range *range,
-                            struct random *random, uint32_t *rank)
+/* `draw` picks the rank, and what is left of it decides whether the rank stands. */
+static inline bool zipf_try(const struct zipf *zipf, const struct zipf_range *range, uint64_t draw,
+                            uint32_t *rank)
 {
-    struct scaled trial = scale_fraction(random_next(random), range->width);
+    struct scaled trial = scale_fraction(draw, range->width);
 
     *rank = range->first + (uint32_t)trial.whole;
     if (__builtin_expect(trial.fraction >> 32 <= range->sure, 1))
@@ -52,14 +53,15 @@ static inline bool zipf_try(const struct zipf *zipf, const struct zipf_range *ra
 static inline uint32_t zipf_draw(const struct zipf *zipf, struct random *random)
 {
     for (;;) {
-        struct scaled column = scale_fraction(random_next(random), zipf->range_count);
+        uint64_t draw = random_next(random);
+        struct scaled column = scale_fraction(draw, zipf->range_count);
         const struct zipf_range *range = &zipf->ranges[column.whole];
         /* A mask rather than a branch, which no predictor could learn. */
-        uint32_t stays = -(uint32_t)(column.fraction >> 32 < range->keep);
-        uint32_t index = ((uint32_t)column.whole & stays) | (range->alias & ~stays);
+        uint32_t moves = -(uint32_t)(column.fraction >> 32 >= range->keep);
         uint32_t rank;
 
-        if (zipf_try(zipf, &zipf->ranges[index], random, &rank))
+        /* The range took the draw's high bits, and the product spreads its low ones. */
+        if (zipf_try(zipf, range + (int32_t)(range->alias & moves), draw * RANDOM_GOLDEN, &rank))
             return rank;
     }
 }
