@@ -1,4 +1,5 @@
 /* The interactive prompt. The load goes on while a line is being typed. */
+#include <ctype.h>
 #include <errno.h>
 #include <histedit.h>
 #include <poll.h>
@@ -191,6 +192,8 @@ static bool execute(struct prompt *prompt, char *line, struct failure *failure)
     unsigned count = 0;
     char *rest;
 
+    for (char *at = line; *at != '\0'; at++)
+        *at = (char)tolower(*at);
     for (char *word = strtok_r(line, SPACES, &rest); word != NULL && count <= WORDS_MAX;
          word = strtok_r(NULL, SPACES, &rest))
         words[count++] = word;
@@ -207,19 +210,32 @@ static bool execute(struct prompt *prompt, char *line, struct failure *failure)
     return FAIL(failure, "\"%s\" is no command, or has the wrong arguments: try `help`", words[0]);
 }
 
-/* Takes the place of libedit's blocking read. Every command is ASCII. */
-static int read_character(EditLine *editor, wchar_t *character)
+/* Keeps the load going until a byte comes. False at the end of the input, or after a signal. */
+static bool read_byte(struct prompt *prompt, unsigned char *byte)
 {
     struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
+
+    while (session_signal() == 0 && poll(&input, 1, 0) == 0)
+        pass_time(prompt, session_now_ns(prompt->session) + KEY_POLL_MS * NS_PER_MS);
+    return session_signal() == 0 && read(STDIN_FILENO, byte, 1) == 1;
+}
+
+/*
+ * Takes the place of libedit's blocking read. Every command is ASCII, so a script reads the same in
+ * UTF-8 and UTF-16 once zeros and byte-order marks are dropped.
+ */
+static int read_character(EditLine *editor, wchar_t *character)
+{
+    static const unsigned char dropped[] = {0x00, 0xef, 0xbb, 0xbf, 0xfe, 0xff};
     struct prompt *prompt;
     unsigned char byte;
 
     el_get(editor, EL_CLIENTDATA, &prompt);
-    while (session_signal() == 0 && poll(&input, 1, 0) == 0)
-        pass_time(prompt, session_now_ns(prompt->session) + KEY_POLL_MS * NS_PER_MS);
-    if (session_signal() != 0 || read(STDIN_FILENO, &byte, 1) != 1)
-        return 0;
-    *character = byte > 0 && byte < 0x80 ? byte : '?';
+    do {
+        if (!read_byte(prompt, &byte))
+            return 0;
+    } while (memchr(dropped, byte, sizeof(dropped)) != NULL);
+    *character = byte < 0x80 ? byte : '?';
     return 1;
 }
 

@@ -122,8 +122,10 @@ void run_sample(struct run *run)
     run->memory_used = monitor_gauge(job_monitor(run->job), "memory_used");
     run->memory_limit = monitor_gauge(job_monitor(run->job), "memory_limit");
     failure_set(&run->failure, "%s", job_refusal(run->job));
-    /* The sample in which memory ran out is partly a standstill, and is left out. */
+    /* The sample in which memory ran out is partly a standstill: a last resort. */
     if (sample->refused_full > 0) {
+        if (run->measured->committed == 0)
+            measure(run, sample);
         end_run(run, RUN_FULL);
     } else if (job_error(run->job) != NULL) {
         end_run(run, RUN_FAILED);

@@ -49,9 +49,9 @@ void stats_merge(struct stats *into, const struct stats *from)
 
 void stats_count(struct stats *stats, const char *counter, uint64_t rise)
 {
-    json_int_t sum = (json_int_t)(stats_counter(stats, counter) + rise);
+    uint64_t sum = stats_counter(stats, counter) + rise;
 
-    json_object_set_new(stats->counters, counter, json_integer(sum));
+    json_object_set_new(stats->counters, counter, json_integer((json_int_t)sum));
 }
 
 uint64_t stats_counter(const struct stats *stats, const char *counter)
