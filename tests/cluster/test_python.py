@@ -171,7 +171,8 @@ def test_one_live_seed_is_enough(cluster):
     with silent_address() as silent:
         with pytest.raises(scar.Unavailable, match=silent):
             scar.connect(silent, timeout=0.1)
-        with scar.connect(f"{silent}, {cluster.address(2).removesuffix(':7400')}", timeout=60) as db:
+        host = cluster.address(2).removesuffix(":7400")
+        with scar.connect(f"{silent}, {host}", timeout=60) as db:
             assert db.get(b"never written") is None
 
 
