@@ -14,13 +14,12 @@ from rig import Cluster  # noqa: E402 (after the line above)
 STEADY = ("--set", "failure_timeout_ms=2000")
 
 
-def pytest_configure(config):
+def pytest_configure():
     build = programs.build_directory()
     if build is None:
         raise pytest.UsageError("there is no build: run scripts/build, or set SCAR_BUILD")
     os.environ.update(programs.environment(build))
-    suppressions = config.rootpath / "tests/cluster/tsan.supp"
-    os.environ["TSAN_OPTIONS"] = f"halt_on_error=1 suppressions={suppressions}"
+    os.environ["TSAN_OPTIONS"] = "halt_on_error=1"
     os.environ["UBSAN_OPTIONS"] = "print_stacktrace=1"
     # No test can reach the host's network, and each may enter its cluster's without being root.
     kernel.leave_host_network()

@@ -49,6 +49,14 @@ def test_failover_under_loss_with_mixed_isolation(launch, tmp_path):
     load.check(tmp_path)
 
 
+def test_the_check_rejects_read_committed(launch, tmp_path):
+    """Or else the tests here could pass with a workload too tame to show anything."""
+    with ListAppend(launch("--set", "protocol=rc")) as load:
+        load.advance(200)
+    with pytest.raises(AssertionError, match="lost|cycle"):
+        load.check(tmp_path)
+
+
 @pytest.mark.parametrize("cut", [
     "1 --direction in",
     "1 --direction out",
