@@ -49,7 +49,7 @@ static void await_monitor(struct job *job, uint64_t until_ns)
 static uint64_t read_counters(struct job *job)
 {
     /* The request may queue behind a window of calls. A late answer goes into the next sample. */
-    if (job->caller != NULL) {
+    if (job->caller != NULL && !caller_is_done(job->caller)) {
         monitor_ask(&job->monitor);
         await_monitor(job, session_now_ns(job->session) + TURN_MAX_NS);
         return session_now_ns(job->session);
@@ -178,7 +178,6 @@ static bool is_busy(const struct job *job)
 const struct stats *job_stop(struct job *job)
 {
     uint64_t deadline_ns = session_now_ns(job->session) + DRAIN_NS;
-    uint64_t now_ns;
 
     if (job->caller != NULL)
         caller_stop(job->caller);
@@ -189,11 +188,11 @@ const struct stats *job_stop(struct job *job)
 
         while (session_now_ns(job->session) < resume_ns)
             turn(job, resume_ns);
-        now_ns = read_counters(job);
-    } while (is_busy(job) && now_ns < deadline_ns);
-    if (job->caller != NULL)
+        read_counters(job);
+    } while (is_busy(job) && session_now_ns(job->session) < deadline_ns);
+    if (job->caller != NULL && !caller_is_done(job->caller))
         scar_cancel(job->session->client);
-    return take_sample(job, now_ns);
+    return take_sample(job, read_counters(job));
 }
 
 bool job_is_done(const struct job *job)

@@ -55,7 +55,12 @@ static void end_run(struct run *run, enum run_end end)
     if (run->job == NULL)
         return;
     run->end = end;
-    stats_merge(run->lifetime, job_stop(run->job));
+    const struct stats *last = job_stop(run->job);
+
+    stats_merge(run->lifetime, last);
+    /* Behind a full window the counters lag, and a short run may not have seen them at all. */
+    if (run->settings.mode == MODE_WIRE)
+        stats_merge_counters(run->measured, last);
     job_destroy(run->job);
     run->job = NULL;
 }

@@ -27,11 +27,18 @@ void stats_clear(struct stats *stats)
     stats->counters = counters;
 }
 
-void stats_merge(struct stats *into, const struct stats *from)
+void stats_merge_counters(struct stats *into, const struct stats *from)
 {
     const char *name;
     json_t *rise;
 
+    histogram_merge(&into->commit_request, &from->commit_request);
+    json_object_foreach(from->counters, name, rise)
+        stats_count(into, name, (uint64_t)json_integer_value(rise));
+}
+
+void stats_merge(struct stats *into, const struct stats *from)
+{
     into->seconds += from->seconds;
     into->committed += from->committed;
     into->declined += from->declined;
@@ -42,9 +49,7 @@ void stats_merge(struct stats *into, const struct stats *from)
     for (unsigned i = 0; i < WORKERS_MAX; i++)
         into->by_worker[i] += from->by_worker[i];
     histogram_merge(&into->latency, &from->latency);
-    histogram_merge(&into->commit_request, &from->commit_request);
-    json_object_foreach(from->counters, name, rise)
-        stats_count(into, name, (uint64_t)json_integer_value(rise));
+    stats_merge_counters(into, from);
 }
 
 void stats_count(struct stats *stats, const char *counter, uint64_t rise)

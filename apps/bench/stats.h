@@ -26,6 +26,9 @@ void stats_destroy(struct stats *stats);
 void stats_clear(struct stats *stats);
 void stats_merge(struct stats *into, const struct stats *from);
 
+/* Only what comes from the lcores in either mode: `counters` and `commit_request`. */
+void stats_merge_counters(struct stats *into, const struct stats *from);
+
 void stats_count(struct stats *stats, const char *counter, uint64_t rise);
 uint64_t stats_counter(const struct stats *stats, const char *counter);
 

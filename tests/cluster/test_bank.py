@@ -26,7 +26,7 @@ def bank(tmp_path_factory):
 
 
 def test_the_manuals_commands_work(launch, bank):
-    db = launch("--set", f"procedures={bank}", steady=True).connect()
+    db = launch("--set", f"procedures={bank}").connect()
     run("scarctl", "call", "bank_open", "ann", 100)
     run("scarctl", "call", "bank_open", "bob", 0)
     assert run("scarctl", "call", "bank_transfer", "ann", "bob", 30).stdout == "70\n"
@@ -41,7 +41,7 @@ def test_the_manuals_commands_work(launch, bank):
 
 
 def test_concurrent_transfers_each_apply_once(launch, bank):
-    cluster = launch("--set", f"procedures={bank}", steady=True)
+    cluster = launch("--set", f"procedures={bank}")
     db = cluster.connect()
     for account in ACCOUNTS:
         db.call("bank_open", account, "100")

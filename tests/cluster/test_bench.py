@@ -168,9 +168,9 @@ class TestOnOneCluster:
         assert ["skew", "0.5"] in [line.split() for line in result.stdout.splitlines()]
 
     def test_the_prompt_explains_mistakes_and_goes_on(self, cluster):
-        result = prompt("ycsb", ["stop", "set keys 1", "set \x1b[2J 1", "dance", "show settings"])
+        result = prompt("ycsb", ["stop", "set keys 1", "set \x1b[2j 1", "dance", "show settings"])
         assert result.returncode == 2 and "2000" in result.stdout
-        for cause in ("not running", "as many keys", r"\x1b[2J", "dance"):
+        for cause in ("not running", "as many keys", r"\x1b[2j", "dance"):
             assert cause in result.stderr
 
     @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -209,7 +209,7 @@ class TestOnOneCluster:
 
 
 def test_the_tpcc_check_finds_each_kind_of_damage(launch):
-    db = launch(*ONE_NODE, steady=True).connect()
+    db = launch(*ONE_NODE).connect()
     bench("tpcc", "--payment", 50, "--rate", 500)
 
     def flipped(offset):
@@ -247,7 +247,7 @@ def test_the_tpcc_check_finds_each_kind_of_damage(launch):
 
 @pytest.mark.sanitized
 def test_the_procedures_survive_any_input(launch):
-    db = launch(*ONE_NODE, steady=True).connect()
+    db = launch(*ONE_NODE).connect()
     bench("ycsb", "--rate", 100)
     bench("tpcc", "--rate", 100)
     keys = b"".join(struct.pack("<II", 0, number) for number in (0, 2**31, 2**32 - 1))
@@ -281,7 +281,7 @@ def test_the_procedures_survive_any_input(launch):
 
 @pytest.mark.parametrize("mode", ["node", "wire"])
 def test_full_memory_ends_the_run_and_says_so(launch, mode):
-    launch(*ONE_NODE, "--set", "memory=64M", steady=True)
+    launch(*ONE_NODE, "--set", "memory=64M")
     result = run(*words("tpcc", *ENDLESS, "--stats-period", 0.01, "--mode", mode))
     report = json.loads(result.stdout)
     assert report["status"] == "memory_full" and "`memory`" in result.stderr
