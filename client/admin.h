@@ -20,6 +20,17 @@ const struct wire_map *admin_map(const struct scar_client *client);
 /* The committed epoch that a reply reported, or 0 if the result came from no reply. */
 uint64_t admin_result_epoch(const struct scar_result *result);
 
+/* What a read learnt of a row's history. */
+struct admin_stamp {
+    uint64_t version;       /* 0 if it is absent */
+    uint64_t changed_epoch; /* it had not changed in any later one */
+    uint64_t read_epoch;    /* the read saw all of this one */
+};
+
+/* Of the index'th key of the transaction's get that `result` answers. */
+struct admin_stamp admin_tx_stamp(const struct scar_tx *tx, const struct scar_result *result,
+                                  size_t index);
+
 /* A request without an identity, for one lcore and no other. */
 struct admin_request {
     enum wire_kind kind;

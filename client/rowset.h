@@ -12,6 +12,7 @@ struct cached_row {
     struct cached_row *chain; /* in its bucket */
     uint64_t hash;
     uint64_t version;
+    uint64_t epoch;          /* it had not changed in any later one, when it was fetched */
     struct scar_value value; /* as the transaction now sees it */
     uint32_t table;
     uint16_t key_size;

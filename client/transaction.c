@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "client/admin.h"
+
 #define WRITES (WIRE_PUT | WIRE_DELETE)
 #define ENTRY_BYTES_MAX (RPC_MESSAGE_MAX - 64) /* leaves room for the request's header */
 #define CONFLICT_MESSAGE "a row that the transaction read has changed since"
@@ -232,6 +234,7 @@ static enum scar_status store_rows(struct scar_tx *tx, struct scar_value body, u
         if (!rowset_set_value(row, fetched.version != 0 ? fetched.value : NULL, fetched.value_size))
             return client_out_of_memory(tx->client);
         row->version = fetched.version;
+        row->epoch = fetched.epoch;
         if (fetched.epoch > *epoch)
             *epoch = fetched.epoch;
     }
@@ -340,6 +343,12 @@ enum scar_status scar_tx_get_async(struct scar_tx *tx, const char *table, const 
                                    size_t key_size, scar_callback *done, void *context)
 {
     return scar_tx_get_many_async(tx, &(struct scar_key){table, key, key_size}, 1, done, context);
+}
+
+struct admin_stamp admin_tx_stamp(const struct scar_tx *tx, const struct scar_result *result,
+                                  size_t index)
+{
+    return (struct admin_stamp){tx->asked[index]->version, tx->asked[index]->epoch, result->epoch};
 }
 
 static enum scar_status buffer_write(struct scar_tx *tx, struct wire_entry *entry)
