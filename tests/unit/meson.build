@@ -36,3 +36,6 @@ foreach name : ['hazards', 'paper']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     link_with: rig_lib, dependencies: [node_dep, cmocka_dep]))
 endforeach
+
+test('resp_parser', executable('test_resp_parser', 'test_resp_parser.c',
+  dependencies: [resp_parser_dep, cmocka_dep]))

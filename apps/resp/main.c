@@ -1,0 +1,188 @@
+/* scar-resp: lets Redis clients use a SCAR cluster. */
+#include <errno.h>
+#include <getopt.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+
+#include "apps/common/cli.h"
+#include "apps/resp/gateway.h"
+
+#define TIMEOUT_MAX_S 1000000
+#define CLIENTS_MAX 50000 /* each may have a request outstanding, and libscar bounds those */
+#define PASSWORD_MAX 512
+#define BOM "\xef\xbb\xbf"
+
+struct options {
+    const char *listen;
+    const char *cluster;
+    const char *password_file;
+    bool no_password;
+};
+
+static _Noreturn void print_help(void)
+{
+    puts("Usage: scar-resp [OPTION...]\n"
+         "Lets Redis clients use a SCAR cluster.\n"
+         "\n"
+         "  --listen HOST:PORT       where clients connect (127.0.0.1:6379); port 0 picks one\n"
+         "  --cluster HOST:PORT,...  some of the nodes ($SCAR_CLUSTER)\n"
+         "  --password-file FILE     clients must AUTH with the line in this file\n"
+         "  --no-password            listen beyond loopback without one\n"
+         "  --timeout SECONDS        for each request to the cluster, and for retries (5)\n"
+         "  --max-clients N          connections at once (10000)\n"
+         "  --json                   report a failure to start as a JSON object too\n"
+         "  --help, --version");
+    cli_exit(EXIT_SUCCESS);
+}
+
+static void parse_options(int argc, char **argv, struct options *options, struct gateway *gateway)
+{
+    static const struct option known[] = {
+        {"listen", required_argument, NULL, 'l'},
+        {"cluster", required_argument, NULL, 'c'},
+        {"password-file", required_argument, NULL, 'p'},
+        {"no-password", no_argument, NULL, 'n'},
+        {"timeout", required_argument, NULL, 't'},
+        {"max-clients", required_argument, NULL, 'm'},
+        {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},
+        {0},
+    };
+
+    while (optind < argc) {
+        const char *written = argv[optind];
+
+        switch (getopt_long(argc, argv, "+:h", known, NULL)) {
+        case 'l':
+            options->listen = optarg;
+            break;
+        case 'c':
+            options->cluster = optarg;
+            break;
+        case 'p':
+            options->password_file = optarg;
+            break;
+        case 'n':
+            options->no_password = true;
+            break;
+        case 't':
+            gateway->timeout_ms = 1000 * cli_real("--timeout", optarg, 0.001, TIMEOUT_MAX_S);
+            break;
+        case 'm':
+            gateway->clients_max = cli_unsigned("--max-clients", optarg, 1, CLIENTS_MAX);
+            break;
+        case 'j':
+            break; /* main() has seen to it */
+        case 'h':
+            print_help();
+        case 'v':
+            cli_version();
+        case ':':
+            cli_fail("%s needs a value", written);
+        default:
+            cli_fail("unknown option %s; see scar-resp --help", written);
+        }
+    }
+}
+
+/* The password is the file's one line, without a byte-order mark or the line's end. */
+static void load_password(struct gateway *gateway, const char *path)
+{
+    char text[2 * PASSWORD_MAX] = {0};
+    FILE *file = fopen(path, "re");
+    size_t end = file != NULL ? fread(text, 1, sizeof(text) - 1, file) : 0;
+    size_t start = strncmp(text, BOM, strlen(BOM)) == 0 ? strlen(BOM) : 0;
+    size_t size = strcspn(text + start, "\r\n");
+
+    if (file == NULL || ferror(file))
+        cli_fail("cannot read %s: %s", path, strerror(errno));
+    fclose(file);
+    if (strlen(text) != end)
+        cli_fail("%s holds a NUL byte: save the password as UTF-8, not UTF-16", path);
+    if (size == 0 || size > PASSWORD_MAX)
+        cli_fail("line 1 of %s must be a password of 1 to %d bytes", path, PASSWORD_MAX);
+    if (start + size + strspn(text + start + size, " \t\r\n") != end)
+        cli_fail("%s has text after line 1, which is the password", path);
+    crypto_generichash(gateway->password_digest, sizeof(gateway->password_digest),
+                       (const uint8_t *)text + start, size, NULL, 0);
+    sodium_memzero(text, sizeof(text));
+    gateway->has_password = true;
+}
+
+/* Takes HOST:PORT or [IPV6]:PORT. With no host, it is loopback. */
+static struct addrinfo *resolve(const char *text)
+{
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    const char *colon = strrchr(text, ':');
+    bool bracketed = colon != NULL && text[0] == '[' && colon[-1] == ']';
+    char host[NI_MAXHOST];
+    struct addrinfo *found;
+    uint64_t port;
+    int error;
+
+    if (colon == NULL || !cli_parse_unsigned(colon + 1, 0, UINT16_MAX, &port))
+        cli_fail("--listen takes HOST:PORT, not \"%s\"", text);
+    snprintf(host, sizeof(host), "%.*s", (int)(colon - text) - 2 * bracketed, text + bracketed);
+    error = getaddrinfo(host[0] != '\0' ? host : "127.0.0.1", colon + 1, &hints, &found);
+    if (error != 0)
+        cli_fail("cannot resolve \"%s\": %s", host, gai_strerror(error));
+    return found;
+}
+
+static bool is_loopback(const struct sockaddr *address)
+{
+    const struct sockaddr_in *ipv4 = (const void *)address;
+    const struct sockaddr_in6 *ipv6 = (const void *)address;
+
+    if (address->sa_family == AF_INET6)
+        return IN6_IS_ADDR_LOOPBACK(&ipv6->sin6_addr);
+    return ntohl(ipv4->sin_addr.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+}
+
+/* The usual soft limit of 1,024 is there for select(), which libuv does not use. */
+static void raise_file_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0)
+        return;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+int main(int argc, char **argv)
+{
+    static struct gateway gateway = {.timeout_ms = 5000, .clients_max = 10000};
+    struct options options = {.listen = "127.0.0.1:6379"};
+    struct addrinfo *address;
+
+    for (int i = 1; i < argc; i++) {
+        if (strcmp(argv[i], "--json") == 0)
+            cli_use_json();
+    }
+    parse_options(argc, argv, &options, &gateway);
+    if (options.password_file != NULL && options.no_password)
+        cli_fail("--password-file and --no-password exclude each other");
+    if (sodium_init() < 0)
+        cli_fail("cannot start libsodium");
+    if (options.password_file != NULL)
+        load_password(&gateway, options.password_file);
+    address = resolve(options.listen);
+    if (!is_loopback(address->ai_addr) && !gateway.has_password && !options.no_password)
+        cli_fail("anyone who can reach %s could read and write the data: give --password-file, "
+                 "or else --no-password",
+                 options.listen);
+    raise_file_limit();
+
+    gateway.client = scar_create();
+    if (gateway.client == NULL)
+        cli_fail("out of memory");
+    scar_set_timeout_ms(gateway.client, gateway.timeout_ms);
+    if (scar_connect(gateway.client, options.cluster) != SCAR_OK)
+        cli_fail("%s", scar_error(gateway.client));
+    gateway_run(&gateway, address->ai_addr, options.listen);
+    freeaddrinfo(address);
+    scar_close(gateway.client);
+    cli_exit(EXIT_SUCCESS);
+}
