@@ -77,14 +77,14 @@ static bool authenticate(const struct call *call, const struct word *user, struc
 
 void run_auth(const struct call *call)
 {
-    const struct word *user = call->count == 3 ? &call->words[1] : NULL;
+    bool has_user = call->count == 3;
 
     if (call->count > 3)
         reply_error(call->reply, ERROR_SYNTAX);
-    else if (user == NULL && !call->session->gateway->has_password)
+    else if (!has_user && !call->session->gateway->has_password)
         reply_error(call->reply, "ERR AUTH <password> called without any password configured for "
                                  "the default user. Are you sure your configuration is correct?");
-    else if (authenticate(call, user, call->words[call->count - 1]))
+    else if (authenticate(call, has_user ? &call->words[1] : NULL, call->words[call->count - 1]))
         reply_status(call->reply, "OK");
 }
 

@@ -1,5 +1,6 @@
 """scar-resp under Redis's own clients, and where it must go beyond what Redis does."""
 
+import itertools
 import os
 import re
 import socket
@@ -9,7 +10,7 @@ import pytest
 import redis
 from conftest import STEADY, launcher
 from resp import Connection, encode, gateway
-from rig import eventually, run
+from rig import NO_SLACK, eventually, run
 from scar_cluster import programs
 
 OK = b"+OK\r\n"
@@ -276,3 +277,32 @@ def test_a_write_whose_fate_is_unknown_says_so(launch):
 
         eventually(cut_off_a_write, "a write is cut off")
         eventually(lambda: connection.ask("SET k 3") == OK, "the gateway recovers")
+
+
+def test_increments_apply_once_across_a_failover(launch):
+    nodes = launch(*NO_SLACK)
+    with gateway() as process, Connection(process.port) as connection:
+        turns = itertools.count(1)
+
+        def count():
+            replies = connection.pipeline(*(f"INCR n{i}" for i in range(30)))
+            assert replies == [b":%d\r\n" % next(turns)] * 30
+
+        with ThreadPoolExecutor(1) as pool:
+            killing = pool.submit(nodes.do, "kill", 1)
+            while not killing.done():
+                count()
+            killing.result()
+        count()
+
+
+def test_sigterm_waits_for_the_commands_under_way(launch):
+    lone = launch("--nodes", 1, *STEADY)
+    with gateway() as process, Connection(process.port) as connection:
+        lone.do("pause", 1)
+        connection.socket.sendall(encode("PING") + encode("INCR k"))
+        assert connection.reply() == b"+PONG\r\n"
+        process.terminate()
+        lone.do("resume", 1)
+        assert connection.stream.read() == b":1\r\n"
+        process.wait()
