@@ -11,6 +11,7 @@ static void send_map(struct worker *worker, struct client_handle client, uint32_
 {
     const struct node_config *config = worker->config;
     const struct catalog *catalog = worker->shared->catalog;
+    const struct node_roster *roster = &worker->view.roster;
     struct wire_map *map = &worker->map;
     const char *reason = worker->status.reason;
 
@@ -18,7 +19,8 @@ static void send_map(struct worker *worker, struct client_handle client, uint32_
         reason = "the view is changing";
     map->view = worker->view.id;
     map->self = (uint8_t)config->self;
-    map->node_count = (uint8_t)config->node_count;
+    map->node_count =
+        (uint8_t)(64 - __builtin_clzll(roster_known(roster) | node_bit(config->self)));
     map->lcores = (uint8_t)config->lcores;
     map->replicas = (uint8_t)config->replicas;
     map->partitions = (uint16_t)config->partitions;
@@ -27,7 +29,15 @@ static void send_map(struct worker *worker, struct client_handle client, uint32_
     map->reachable = worker->status.reachable;
     snprintf(map->protocol, sizeof(map->protocol), "%s", protocol_name(config->options.protocol));
     snprintf(map->reason, sizeof(map->reason), "%s", reason);
-    memcpy(map->nodes, config->addresses, sizeof(map->nodes));
+    map->voters = roster->voters;
+    map->invited = roster->invited;
+    map->draining = roster->draining;
+    map->leaving = roster->leaving;
+    map->on_disk = config->on_disk;
+    memset(map->nodes, 0, sizeof(map->nodes));
+    map->nodes[config->self] = config->addresses[config->self];
+    FOR_EACH_NODE (node, roster_known(roster))
+        map->nodes[node] = roster->addresses[node];
     memcpy(map->placement, worker->view.placement,
            worker->view.partition_count * sizeof(map->placement[0]));
     for (unsigned i = 0; i < map->table_count; i++)
@@ -92,6 +102,7 @@ static void list_gauges(struct listing *listing, const struct worker *worker)
     const struct store *store = &worker->store;
 
     list(listing, "epoch", store->epoch);
+    list(listing, "acknowledged", worker->engine.acknowledged);
     list(listing, "rows", store->user.rows);
     list(listing, "records", store->system.rows);
     list(listing, "memory_used", store->heap.used);
@@ -124,6 +135,7 @@ static void list_counters(struct listing *listing, const struct worker *worker,
     for (unsigned i = 0; i < catalog->procedure_count; i++)
         list_procedure(listing, catalog->procedures[i].definition->name, &engine->procedures[i]);
     list_procedure(listing, "(read)", &engine->procedures[PROCEDURE_READ]);
+    list_procedure(listing, "(scan)", &engine->procedures[PROCEDURE_SCAN]);
     list_procedure(listing, "(interactive)", &engine->procedures[PROCEDURE_COMMIT]);
     list_histogram(listing, "latency_ns", &engine->latency);
     list_histogram(listing, "commit_request_ns", &engine->commit_request);
@@ -160,6 +172,36 @@ static void control_load(struct worker *worker, struct client_handle client,
     client_answer(engine, client, request->tag, error != NULL ? WIRE_INVALID : WIRE_OK, error);
 }
 
+static const char *check_order(const struct worker *worker, const struct wire_order *order)
+{
+    struct node_roster roster = worker->view.roster;
+
+    if (order->action != ORDER_RECOVER)
+        return roster_order(&roster, order, worker->config, worker->view.members);
+    if (!has_node(order->keep, worker->config->self) || (order->keep & ~roster.voters))
+        return "the nodes to keep must be in the cluster, with this one among them";
+    if (roster.voters != order->keep && is_majority(&roster, worker->status.reachable))
+        return "this node hears a majority, so there is nothing to recover from";
+    if (worker->status.reachable & roster.voters & ~order->keep)
+        return "this node still hears a node that is not among those to keep";
+    return NULL;
+}
+
+static void take_order(struct worker *worker, struct client_handle client, uint32_t tag,
+                       struct reader *body)
+{
+    struct note note = {.kind = NOTE_ORDER, .order.version = worker->view.roster.version};
+    const struct wire_order *order = &note.order.body;
+    const char *error = "the request is malformed";
+
+    if (wire_get_order(body, &note.order.body))
+        error = check_order(worker, order);
+    if (error == NULL &&
+        (order->action != ORDER_RECOVER || order->keep != worker->view.roster.voters))
+        worker_tell_control(worker, note);
+    client_answer(&worker->engine, client, tag, error != NULL ? WIRE_INVALID : WIRE_OK, error);
+}
+
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message)
 {
     struct engine *engine = &worker->engine;
@@ -169,6 +211,7 @@ void worker_serve(struct worker *worker, struct client *client, const struct rpc
 
     switch (wire_get_request(&body, &request) ? request.kind : 0) {
     case WIRE_READ:
+    case WIRE_SCAN:
     case WIRE_COMMIT:
     case WIRE_CALL:
         client_submit(engine, client, &request, &body);
@@ -182,12 +225,18 @@ void worker_serve(struct worker *worker, struct client *client, const struct rpc
     case WIRE_LOAD:
         control_load(worker, handle, &request, &body);
         break;
+    case WIRE_ORDER:
+        take_order(worker, handle, request.tag, &body);
+        break;
     case WIRE_VERIFY:
-        if (worker->barrier.phase != BARRIER_STOPPED)
-            verify_submit(worker, handle, request.tag, &body);
-        else
+    case WIRE_BACKUP:
+        if (worker->barrier.phase == BARRIER_STOPPED)
             client_answer(engine, handle, request.tag, WIRE_UNAVAILABLE,
                           engine->refusal != NULL ? engine->refusal : "the view is changing");
+        else if (request.kind == WIRE_VERIFY)
+            verify_submit(worker, handle, request.tag, &body);
+        else
+            pin_serve(worker, handle, request.tag, &body);
         break;
     default:
         engine->counters.requests_malformed++;
@@ -208,6 +257,8 @@ void worker_audit(struct worker *worker, struct node_audit *audit)
         .serving = worker->barrier.phase != BARRIER_STOPPED,
         .idle = engine_idle(engine) && engine->ended == 0 && undo_used(&store->undo) == 0 &&
                 worker->barrier.phase <= BARRIER_OPEN && !engine->expiry.sweeping &&
+                !worker->durability.loading &&
+                (!worker->member || engine->acknowledged == store->epoch - 1) &&
                 (!worker->member || worker->catchup.joining == 0),
         .locks = census.locks,
         .tombstones = census.tombstones,

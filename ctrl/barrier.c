@@ -16,11 +16,6 @@
 
 #define ROUND_TRIP_EPOCHS 16
 
-#define FOR_EACH_PEER(peer, worker) \
-    for (unsigned peer = 0; (peer) < (worker)->config->node_count * (worker)->config->lcores; \
-         (peer)++) \
-        if ((worker)->engine.peers[peer].link != NULL)
-
 static void measure_round_trip(struct worker *worker)
 {
     struct engine *engine = &worker->engine;
@@ -43,7 +38,7 @@ void barrier_open(struct worker *worker, uint8_t flags)
         .used_ns = flags & EPOCH_RESERVED ? engine->now_ns : RPC_NEVER,
     };
     engine_open_epoch(engine, flags);
-    engine->admitting = true;
+    engine->admitting = durability_allows_epoch(worker);
 }
 
 static void commit(struct worker *worker, uint8_t flags)
@@ -51,8 +46,9 @@ static void commit(struct worker *worker, uint8_t flags)
     struct engine *engine = &worker->engine;
 
     engine->now_ns = shared_now_ns(worker->shared);
+    pin_commit(worker, flags);
     store_commit(&worker->store, worker->store.epoch + 1);
-    outbox_release(engine, FATE_COMMITTED);
+    durability_committed(worker);
     if (engine->counters.epochs++ % ROUND_TRIP_EPOCHS == 0)
         measure_round_trip(worker);
     barrier_open(worker, flags);
@@ -93,13 +89,15 @@ static void count_prepared(struct worker *worker, uint8_t flags)
 static void prepare(struct worker *worker)
 {
     struct engine *engine = &worker->engine;
-    unsigned leader = engine_worker(engine, view_leader(&worker->view), 0);
+    unsigned leader = worker_leader(worker);
     uint8_t flags = barrier_memory_flags(worker);
 
     if (engine_starving(engine))
         flags |= EPOCH_RESERVED;
     if (engine->ended >= BUSY_TRANSACTIONS)
         flags |= EPOCH_BUSY;
+    if (worker->pin.wanted)
+        flags |= EPOCH_PIN;
     worker->barrier.phase = BARRIER_READY;
     worker->barrier.vote = flags;
     if (leader == engine->self) {
@@ -138,6 +136,7 @@ static bool is_short_of_memory(const struct worker *worker)
 
     return undo_used(&store->undo) > store->undo.size / 2 ||
            store->garbage_bytes > store->heap.size / 32 || worker->engine.wants_memory ||
+           worker->durability.log.open_bytes > worker->durability.log.heap.size / 32 ||
            !engine_has_buffers(&worker->engine, SHARE_REQUESTS + 1, 0);
 }
 
@@ -150,6 +149,10 @@ static uint64_t closing_time_ns(struct worker *worker)
 
     /* Not as DRAINED arrives: the engine has had a turn by now, so a slow lcore cannot starve. */
     if (barrier->drained > 0)
+        return 0;
+    if (!engine->admitting)
+        return RPC_NEVER;
+    if (worker->pin.wanted || catchup_awaits_epoch(worker))
         return 0;
     if (barrier->used_ns == RPC_NEVER) {
         if (engine->ended == 0 && undo_used(&worker->store.undo) == 0 &&
@@ -217,8 +220,7 @@ static bool take_notice(struct worker *worker, unsigned from, struct reader *rea
     if (epoch > worker->store.epoch) {
         if (epoch != worker->store.epoch + 1 || worker->barrier.phase != BARRIER_READY)
             return false;
-        engine->counters.epochs_overtaken +=
-            from != engine_worker(engine, view_leader(&worker->view), 0);
+        engine->counters.epochs_overtaken += from != worker_leader(worker);
         commit(worker, flags);
     }
     if (engine->peers[from].epoch < epoch)

@@ -25,8 +25,18 @@ static uint8_t *reserve(struct worker *worker, unsigned to, uint8_t type, unsign
 
 static void report_if_done(struct worker *worker)
 {
-    if (worker->catchup.done == worker->catchup.joining)
+    if (worker->catchup.done != worker->catchup.joining)
+        return;
+    /* No later cut of the logs may fall before the copies. */
+    if (worker->config->on_disk && worker->catchup.joining > 0)
+        worker->catchup.report_epoch = worker->store.epoch;
+    else
         worker_tell_control(worker, (struct note){.kind = NOTE_COPIED});
+}
+
+bool catchup_awaits_epoch(const struct worker *worker)
+{
+    return worker->catchup.report_epoch == worker->store.epoch;
 }
 
 void catchup_install(struct worker *worker)
@@ -36,6 +46,7 @@ void catchup_install(struct worker *worker)
     catchup->joining = 0;
     catchup->done = 0;
     catchup->asking = 0;
+    catchup->report_epoch = 0;
     FOR_EACH_PARTITION (p, worker) {
         struct copy *copy = &catchup->copies[p];
 
@@ -56,6 +67,10 @@ uint64_t catchup_poll(struct worker *worker)
 {
     struct catchup *catchup = &worker->catchup;
 
+    if (catchup->report_epoch != 0 && catchup->report_epoch <= worker->engine.acknowledged) {
+        catchup->report_epoch = 0;
+        worker_tell_control(worker, (struct note){.kind = NOTE_COPIED});
+    }
     if (catchup->done == catchup->joining || worker->barrier.phase != BARRIER_OPEN)
         return RPC_NEVER;
     if (worker->engine.now_ns < catchup->resume_ns)

@@ -30,6 +30,7 @@ struct catchup {
     unsigned done;
     unsigned asking;
     uint64_t resume_ns;
+    uint64_t report_epoch; /* all is copied, and will be on disk once this is acknowledged; or 0 */
     struct copy copies[VIEW_PARTITIONS_MAX];
 };
 
@@ -38,6 +39,9 @@ void catchup_install(struct worker *worker);
 
 /* Returns when it next has work. */
 uint64_t catchup_poll(struct worker *worker);
+
+/* The open epoch must end before the copies can count. */
+bool catchup_awaits_epoch(const struct worker *worker);
 
 /* Takes a CATCHUP_ message. Returns false if it makes no sense. */
 bool catchup_receive(struct worker *worker, unsigned from, uint8_t type, struct reader *reader);

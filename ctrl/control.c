@@ -9,18 +9,18 @@
  *
  * A fenced view never resumes, so a report stays true however late it is read.
  */
-#include "ctrl/control.h"
+#include "ctrl/planner.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 
-/* In failure timeouts: how far a member's Raft log may lag, and how long requests wait for a view.
- */
-#define LAG_TIMEOUTS 5
-#define PATIENCE_TIMEOUTS 5
+/* In failure timeouts. */
+#define LAG_TIMEOUTS 5    /* that a member's Raft log may lag */
+#define ORDER_TIMEOUTS 10 /* that an operator's order stands */
+#define RETIRE_TIMEOUTS 10
 
-#define LOG_LINE_MAX 320
+#define LOG_LINE_MAX 400
 
 void control_log(const struct control *control, const char *format, ...)
 {
@@ -33,45 +33,36 @@ void control_log(const struct control *control, const char *format, ...)
     control->shared->host.log(control->shared->host.context, line);
 }
 
-const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE])
-{
-    int size = 0;
-
-    snprintf(text, NODE_LIST_SIZE, "none");
-    FOR_EACH_NODE (node, nodes) {
-        if (size > NODE_LIST_SIZE - 10) {
-            snprintf(text + size, (size_t)(NODE_LIST_SIZE - size), ", ...");
-            break;
-        }
-        size += snprintf(text + size, (size_t)(NODE_LIST_SIZE - size), "%s%u", size > 0 ? ", " : "",
-                         (unsigned)node + 1);
-    }
-    return text;
-}
-
 static uint64_t fingerprint_of(const struct shared *shared)
 {
     const struct node_config *config = &shared->config;
     const struct txn_options *options = &config->options;
     const uint64_t settings[] = {
-        config->node_count,         config->lcores,
-        config->replicas,           config->partitions,
-        config->packet_size,        config->epoch_ns,
-        config->failure_timeout_ns, config->rebuild_after_ns,
-        config->forget_after_ns,    options->protocol,
-        options->local_reads,       options->local_validation,
-        options->timestamp_sync,    options->parallel_validation,
+        config->on_disk,
+        config->lcores,
+        config->replicas,
+        config->partitions,
+        config->packet_size,
+        config->epoch_ns,
+        config->failure_timeout_ns,
+        config->rebuild_after_ns,
+        config->forget_after_ns,
+        options->protocol,
+        options->local_reads,
+        options->local_validation,
+        options->timestamp_sync,
+        options->parallel_validation,
         options->snapshot_reads,
     };
-    uint64_t hash = XXH3_64bits_withSeed(settings, sizeof(settings), shared->catalog->fingerprint);
 
-    for (unsigned node = 0; node < config->node_count; node++) {
-        uint64_t address =
-            (uint64_t)config->addresses[node].ip << 16 | config->addresses[node].port;
+    return XXH3_64bits_withSeed(settings, sizeof(settings), shared->catalog->fingerprint);
+}
 
-        hash = XXH3_64bits_withSeed(&address, sizeof(address), hash);
-    }
-    return hash;
+static uint64_t founders_of(const struct node_config *config, const struct node_roster *roster)
+{
+    uint8_t bytes[sizeof(*roster)];
+
+    return config->joining ? 0 : XXH3_64bits(bytes, (size_t)(roster_put(bytes, roster) - bytes));
 }
 
 void control_init(struct control *control, struct shared *shared, uint64_t seed)
@@ -85,8 +76,10 @@ void control_init(struct control *control, struct shared *shared, uint64_t seed)
     control->view_ns = control->now_ns;
     control->random = seed;
     control->fingerprint = fingerprint_of(shared);
-    control->standing = STANDING_OUTSIDE;
+    control->standing = STANDING_ENTERING;
     control->offered = true;
+    roster_of_config(&control->view.roster, control->config);
+    control->founders = founders_of(control->config, &control->view.roster);
 }
 
 static bool is_member(const struct control *control)
@@ -136,9 +129,10 @@ void control_apply(struct control *control, const uint8_t *entry, size_t size, b
     if (is_snapshot ? view->id <= control->view.id : view->id != control->view.id + 1)
         return;
     detector_advance(control, shared_now_ns(control->shared));
-    for (unsigned node = 0; node < control->config->node_count; node++) {
+    for (unsigned node = 0; node < WIRE_NODES_MAX; node++) {
         control->neighbours[node].lease_from_ns = 0;
-        if (has_node(control->view.members, node) || control->view.id == 0)
+        if (!has_node(control->view.roster.voters & ~control->view.members, node) ||
+            control->view.id == 0)
             control->neighbours[node].absent_since_ns = control->now_ns;
     }
     stop_serving(control, STANDING_ENTERING);
@@ -151,8 +145,9 @@ void control_apply(struct control *control, const uint8_t *entry, size_t size, b
     control->wants_change = false;
     control->proposed_ns = 0;
     control->partial_since_ns = 0;
-    control_log(control, "view %" PRIu32 ": nodes %s, from epoch %" PRIu64 "%s", view->id,
+    control_log(control, "view %" PRIu32 ": nodes %s, from epoch %" PRIu64 "%s%s", view->id,
                 node_list(view->members, nodes), view->first_epoch,
+                view->cold ? ", after the logs are loaded" : "",
                 is_member(control) ? "" : "; this node is not in it");
 }
 
@@ -165,10 +160,31 @@ static void decide_epoch(struct control *control, uint64_t epoch, uint8_t flags)
     tell_lcore(control, 0, &(struct note){.kind = NOTE_COMMIT, .epoch = {epoch, flags}});
 }
 
+static void take_order(struct control *control, const struct note *note)
+{
+    const struct wire_order *order = &note->order.body;
+    char nodes[NODE_LIST_SIZE];
+
+    if (order->action != ORDER_RECOVER) {
+        control->order = *order;
+        control->order_version = note->order.version;
+        control->order_until_ns =
+            control->now_ns + ORDER_TIMEOUTS * control->config->failure_timeout_ns;
+    } else if (control->forced != order->keep) {
+        control->forced = order->keep;
+        control_log(control, "by the operator's order, the cluster is now only node %s",
+                    node_list(order->keep, nodes));
+        control->shared->host.force_voters(control->shared->host.context, order->keep);
+    }
+}
+
 static void take_note(struct control *control, unsigned lcore, const struct note *note)
 {
     if (note->kind == NOTE_HEARTBEAT) {
-        detector_receive(control, &note->heartbeat.body, note->heartbeat.received_ns);
+        detector_receive(control, &note->heartbeat.body, note->heartbeat.address,
+                         note->heartbeat.received_ns);
+    } else if (note->kind == NOTE_ORDER) {
+        take_order(control, note);
     } else if (note->kind == NOTE_INSTALLED) {
         control->installing &= ~(1U << lcore);
         /* The lcore has cleared its status, so the next one must be posted whatever it says. */
@@ -185,14 +201,64 @@ static void take_note(struct control *control, unsigned lcore, const struct note
     }
 }
 
+/* Learns what the disk threads have found, once all of them have. */
+static void read_surveys(struct control *control)
+{
+    struct report report = REPORT_EMPTY;
+    const char *damage = NULL;
+    bool finished = true;
+    uint64_t log_id = 1;
+
+    for (unsigned lcore = 0; lcore < control->config->lcores; lcore++) {
+        struct mailboxes *mail = &control->shared->mail[lcore];
+        unsigned posted = atomic_load_explicit(&mail->surveys_posted, memory_order_acquire);
+
+        if (posted == 0)
+            return;
+
+        const struct survey *survey = &mail->surveys[posted - 1];
+
+        log_id = log_id * 31 + survey->log_id;
+        finished = finished && survey->finished;
+        report_merge(&report, &survey->report);
+        if (survey->damage[0] != '\0')
+            damage = survey->damage;
+    }
+    control->log_id = log_id | 1;
+    if (!finished)
+        return;
+    control->survey = report;
+    control->log_state = damage != NULL ? LOG_DAMAGED : LOG_SOUND;
+    if (damage == NULL)
+        return;
+    snprintf(control->damage, sizeof(control->damage), "%s", damage);
+    control_log(control, "%s; this node needs its rows from another replica", damage);
+}
+
+/* A damaged log that held the only copy of something is for the operator to see to. */
+static void check_repairable(struct control *control)
+{
+    int lost = first_uncovered(&control->view, ~node_bit(control->config->self));
+
+    /* An old view that Raft is replaying says nothing of where the rows are now. */
+    if (lost >= 0 && control->now_ns - control->view_ns > control->config->failure_timeout_ns &&
+        control->config->replicas == 1)
+        shared_fatal(control->shared, "%s, and partition %d has no other replica", control->damage,
+                     lost);
+}
+
 /* Returns when to try again. */
 static uint64_t enter(struct control *control)
 {
     const struct node_config *config = control->config;
 
-    if (control->installing != 0)
+    if (control->installing != 0 || (config->on_disk && control->log_id == 0))
         return RPC_NEVER;
     if (control->offered) {
+        if (is_member(control))
+            control->damage[0] = '\0';
+        if (is_member(control) && (control->view.roster.voters & ~control->forced) == 0)
+            control->forced = 0;
         control->standing = is_member(control) ? STANDING_SERVING : STANDING_OUTSIDE;
         return RPC_NEVER;
     }
@@ -235,64 +301,22 @@ static const char *fault_of(const struct control *control, uint64_t node)
 
 static void watch(struct control *control)
 {
-    const char *fault = control->fenced != 0    ? "could not finish an epoch"
-                        : control->wants_change ? "has planned a new one"
-                                                : NULL;
+    const char *fault = control->wants_change ? "has planned a new one" : NULL;
     unsigned culprit = control->config->self;
 
-    for (unsigned node = 0; node < control->config->node_count && fault == NULL; node++) {
-        culprit = node;
-        fault = node != control->config->self ? fault_of(control, node) : NULL;
+    if (control->fenced != 0)
+        fault = control->view.cold ? "has loaded its log" : "could not finish an epoch";
+    FOR_EACH_NODE (node, roster_known(&control->view.roster) & ~node_bit(control->config->self)) {
+        if (fault != NULL)
+            break;
+        culprit = (unsigned)node;
+        fault = fault_of(control, node);
     }
     if (fault == NULL)
         return;
     control_log(control, "fencing view %" PRIu32 ": node %u %s", control->view.id, culprit + 1,
                 fault);
     stop_serving(control, STANDING_FENCING);
-}
-
-static uint64_t heard_survivors(const struct control *control)
-{
-    uint64_t survivors = 0;
-
-    FOR_EACH_NODE (node, detector_hears(control))
-        if (view_has(&control->view, node, detector_heartbeat(control, node)->incarnation))
-            survivors |= node_bit(node);
-    return survivors;
-}
-
-/* Fills in why a node that is not serving is not. A view change in its usual course is no refusal.
- */
-static void explain(const struct control *control, struct status *status)
-{
-    const struct node_config *config = control->config;
-    uint64_t mismatched = detector_mismatched(control);
-    int lost = planner_uncovered(control, heard_survivors(control));
-    size_t size = sizeof(status->reason);
-    char nodes[NODE_LIST_SIZE];
-
-    status->refusing = true;
-    if (mismatched != 0 && !is_member(control))
-        snprintf(status->reason, size,
-                 "this node's settings, tables or procedures differ from those of node %s",
-                 node_list(mismatched, nodes));
-    else if (!is_majority(config, status->reachable))
-        snprintf(status->reason, size, "no majority: of %u nodes, this one hears only %s",
-                 config->node_count, node_list(status->reachable, nodes));
-    else if (lost >= 0)
-        snprintf(
-            status->reason, size,
-            "no copy of partition %d is left: it was on node %s, now silent or restarted empty",
-            lost, node_list(control->view.placement[lost].replicas, nodes));
-    else if (control->view.id == 0)
-        snprintf(status->reason, size, "the cluster has not formed yet");
-    else if (!is_member(control))
-        snprintf(status->reason, size, "this node is not in the view, and waits to join it");
-    else if (control->now_ns - control->stopped_ns > PATIENCE_TIMEOUTS * config->failure_timeout_ns)
-        snprintf(status->reason, size,
-                 "no new view is agreed: Raft has no majority, or too few nodes hear each other");
-    else
-        status->refusing = false;
 }
 
 static bool same_status(const struct status *a, const struct status *b)
@@ -305,10 +329,10 @@ static void post_status(struct control *control)
     struct note note = {.kind = NOTE_STATUS, .status.reachable = detector_hears(control)};
 
     /* The lcores may be serving already. */
-    if (control->standing == STANDING_ENTERING && control->offered)
+    if (control->standing == STANDING_ENTERING && control->installing != 0 && !control->view.cold)
         return;
     if (control->standing != STANDING_SERVING)
-        explain(control, &note.status);
+        control_explain(control, &note.status);
     if (note.status.refusing && strcmp(note.status.reason, control->posted[0].reason) != 0)
         control_log(control, "not serving: %s", note.status.reason);
     for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
@@ -327,6 +351,10 @@ uint64_t control_poll(struct control *control)
     for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
         while (mailbox_take(&shared->mail[lcore].to_control, &note))
             take_note(control, lcore, &note);
+    if (control->config->on_disk && control->log_state == LOG_UNSURVEYED)
+        read_surveys(control);
+    if (control->damage[0] != '\0' && control->standing == STANDING_OUTSIDE)
+        check_repairable(control);
     if (control->standing == STANDING_ENTERING)
         due_ns = enter(control);
     if (control->standing == STANDING_SERVING)
@@ -338,4 +366,31 @@ uint64_t control_poll(struct control *control)
     post_status(control);
     planner_poll(control);
     return control->wants_change != control->sent.wants_change ? 0 : due_ns;
+}
+
+void control_retire(struct control *control)
+{
+    if (!control->retiring)
+        control->retiring_ns = shared_now_ns(control->shared);
+    control->retiring = true;
+}
+
+bool control_has_retired(const struct control *control)
+{
+    const struct view *view = &control->view;
+    struct census census = take_census(control);
+    uint64_t staying = census.present & ~census.retiring & ~node_bit(control->config->self);
+    bool all_know = true;
+
+    if (!control->retiring)
+        return false;
+    if (control->now_ns >=
+            control->retiring_ns + RETIRE_TIMEOUTS * control->config->failure_timeout_ns ||
+        !is_majority(&view->roster, staying | census.outside) ||
+        first_uncovered(view, staying) >= 0)
+        return true;
+    /* This may be the Raft leader, from whom the others have yet to learn the view. */
+    FOR_EACH_NODE (node, staying)
+        all_know = all_know && detector_heartbeat(control, node)->view >= view->id;
+    return control->standing == STANDING_OUTSIDE && all_know;
 }

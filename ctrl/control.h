@@ -4,7 +4,8 @@
  *
  *   detector.c   heartbeats, silence and read leases
  *   control.c    this node's standing, and the barrier's decisions
- *   planner.c    the next view
+ *   explain.c    why it is not serving
+ *   planner.h    the next view
  */
 #pragma once
 
@@ -18,7 +19,9 @@ struct neighbour {
     uint64_t mismatch_ns;      /* when it was last heard with other settings or procedures */
     uint64_t lease_from_ns;    /* its grant to this node, in this view */
     uint64_t granted_until_ns; /* this node's grant to it, in any view */
-    uint64_t absent_since_ns;  /* from the views */
+    uint64_t granted_incarnation;
+    uint32_t granted_view;
+    uint64_t absent_since_ns; /* from the views */
 };
 
 struct control {
@@ -28,6 +31,13 @@ struct control {
     uint64_t started_ns;
     uint64_t random;
     uint64_t fingerprint;
+    uint64_t founders;
+    uint64_t gossip[NODE_GOSSIP_WORDS];
+
+    uint64_t log_id; /* 0 until the disk threads have opened the logs */
+    enum log_state log_state;
+    struct report survey;
+    char damage[WIRE_REASON_MAX + 1];
 
     struct view view; /* the latest that Raft has delivered */
     uint64_t view_ns; /* when it did */
@@ -40,6 +50,13 @@ struct control {
     struct report report;
     bool wants_change;
     uint8_t epoch_flags; /* of the last epoch decided here */
+
+    bool retiring;
+    uint64_t retiring_ns;
+    struct wire_order order; /* the operator's latest */
+    uint32_t order_version;
+    uint64_t order_until_ns;
+    uint64_t forced; /* the only nodes left, by the operator's word; or 0 */
 
     uint64_t beat_ns; /* when heartbeats are next due */
     struct heartbeat sent;
@@ -57,6 +74,8 @@ struct control {
 
 void control_init(struct control *control, struct shared *shared, uint64_t seed);
 uint64_t control_poll(struct control *control);
+void control_retire(struct control *control);
+bool control_has_retired(const struct control *control);
 
 /* Takes a view from Raft. An entry counts only if it follows the current view. */
 void control_apply(struct control *control, const uint8_t *entry, size_t size, bool is_snapshot);
@@ -71,7 +90,7 @@ const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE]);
 /* detector.c */
 void detector_advance(struct control *control, uint64_t now_ns);
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
-                      uint64_t received_ns);
+                      struct rpc_address from, uint64_t received_ns);
 uint64_t detector_beat(struct control *control); /* returns when it is next due */
 uint64_t detector_hears(const struct control *control);
 uint64_t detector_mismatched(const struct control *control);
@@ -83,15 +102,5 @@ void detector_update_lease(struct control *control);
 /* When no node that is out of the current view can still hold a lease from this one. */
 uint64_t detector_leases_end_ns(const struct control *control);
 
-/* planner.c: on the Raft leader, proposes the next view if one is due. */
-void planner_poll(struct control *control);
-
-/* planner.c: the first partition of which none of these nodes has a whole copy, or -1. */
-int planner_uncovered(const struct control *control, uint64_t survivors);
-
-/* planner.c: what the survivors' merged report means for `next`. */
-void settle_fate(const struct report *report, struct view *next);
-
-/* placement.c: places the partitions of `next`, whose members are set. */
-void place_partitions(const struct node_config *config, const struct view *view, uint64_t copied,
-                      struct view *next);
+/* explain.c: fills in why a node that is not serving is not. */
+void control_explain(const struct control *control, struct status *status);

@@ -32,7 +32,7 @@ void detector_advance(struct control *control, uint64_t now_ns)
     uint64_t listened_ns = earliest(now_ns - control->now_ns, 2 * beat_period_ns(control));
 
     control->now_ns = now_ns;
-    for (unsigned node = 0; node < control->config->node_count; node++)
+    for (unsigned node = 0; node < WIRE_NODES_MAX; node++)
         control->neighbours[node].silent_ns += listened_ns;
 }
 
@@ -46,7 +46,7 @@ uint64_t detector_hears(const struct control *control)
 {
     uint64_t nodes = node_bit(control->config->self);
 
-    for (unsigned node = 0; node < control->config->node_count; node++)
+    FOR_EACH_NODE (node, roster_known(&control->view.roster))
         if (is_heard(control, &control->neighbours[node]))
             nodes |= node_bit(node);
     return nodes;
@@ -56,7 +56,7 @@ uint64_t detector_mismatched(const struct control *control)
 {
     uint64_t nodes = 0;
 
-    for (unsigned node = 0; node < control->config->node_count; node++) {
+    FOR_EACH_NODE (node, roster_known(&control->view.roster)) {
         uint64_t heard_ns = control->neighbours[node].mismatch_ns;
 
         if (heard_ns != 0 && control->now_ns - heard_ns < 5 * control->config->failure_timeout_ns)
@@ -79,12 +79,26 @@ static bool is_stale(const struct control *control, const struct neighbour *neig
     return heartbeat->incarnation < neighbour->last.incarnation && is_heard(control, neighbour);
 }
 
+/* Nodes that were configured with other lists of nodes must not form a cluster together. */
+static bool is_alike(const struct control *control, const struct heartbeat *heartbeat)
+{
+    bool forming = control->view.id == 0 && heartbeat->view == 0 && control->founders != 0 &&
+                   heartbeat->founders != 0 && control->forced == 0;
+
+    return heartbeat->fingerprint == control->fingerprint &&
+           (!forming || heartbeat->founders == control->founders);
+}
+
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
-                      uint64_t received_ns)
+                      struct rpc_address from, uint64_t received_ns)
 {
     struct neighbour *neighbour = &control->neighbours[heartbeat->node];
 
-    if (heartbeat->fingerprint != control->fingerprint) {
+    if (heartbeat->node == control->config->self ||
+        !has_node(roster_known(&control->view.roster), heartbeat->node) ||
+        control->view.roster.addresses[heartbeat->node].ip != from.ip)
+        return;
+    if (!is_alike(control, heartbeat)) {
         neighbour->mismatch_ns = control->now_ns;
         return;
     }
@@ -97,6 +111,11 @@ void detector_receive(struct control *control, const struct heartbeat *heartbeat
     neighbour->received_ns = received_ns;
     neighbour->silent_ns = 0;
     neighbour->mismatch_ns = 0;
+    /* It has given its lease up. */
+    if (heartbeat->standing == STANDING_FENCED &&
+        heartbeat->incarnation == neighbour->granted_incarnation &&
+        heartbeat->view >= neighbour->granted_view)
+        neighbour->granted_until_ns = 0;
     if (heartbeat->view == control->view.id && heartbeat->grant_ns != 0 &&
         heartbeat->grant_incarnation == control->shared->incarnation)
         neighbour->lease_from_ns = heartbeat->grant_ns;
@@ -114,11 +133,11 @@ void detector_update_lease(struct control *control)
         FOR_EACH_NODE (other, control->view.members)
             if (control->neighbours[other].lease_from_ns >= from_ns)
                 grantors |= node_bit(other);
-        if (from_ns != 0 && is_majority(control->config, grantors) &&
+        if (from_ns != 0 && is_majority(&control->view.roster, grantors) &&
             until_ns < from_ns + lease_ns(control))
             until_ns = from_ns + lease_ns(control);
     }
-    if (control->standing == STANDING_SERVING && control->config->node_count == 1)
+    if (control->standing == STANDING_SERVING && count_nodes(control->view.roster.voters) == 1)
         until_ns = RPC_NEVER;
     atomic_store_explicit(&control->shared->lease_until_ns, until_ns, memory_order_relaxed);
 }
@@ -128,7 +147,7 @@ uint64_t detector_leases_end_ns(const struct control *control)
     /* An earlier incarnation's grants are unknown, and as binding. The first view follows none. */
     uint64_t end_ns = control->view.id > 1 ? control->started_ns + grant_ns(control) : 0;
 
-    FOR_EACH_NODE (node, all_nodes(control->config) & ~control->view.members)
+    FOR_EACH_NODE (node, ~control->view.members)
         if (end_ns < control->neighbours[node].granted_until_ns)
             end_ns = control->neighbours[node].granted_until_ns;
     return end_ns;
@@ -137,12 +156,17 @@ uint64_t detector_leases_end_ns(const struct control *control)
 static void send_to(struct control *control, unsigned node)
 {
     struct neighbour *neighbour = &control->neighbours[node];
-    struct note note = {.kind = NOTE_HEARTBEAT, .heartbeat = {.body = control->sent, .to = node}};
+    struct note note = {
+        .kind = NOTE_HEARTBEAT,
+        .heartbeat = {.body = control->sent, .address = control->view.roster.addresses[node]}};
 
     if (control->standing == STANDING_SERVING && neighbour->last.view == control->view.id &&
+        neighbour->last.standing <= STANDING_SERVING &&
         view_has(&control->view, node, neighbour->last.incarnation)) {
         note.heartbeat.body.grant_ns = neighbour->last.sent_ns;
         note.heartbeat.body.grant_incarnation = neighbour->last.incarnation;
+        neighbour->granted_incarnation = neighbour->last.incarnation;
+        neighbour->granted_view = control->view.id;
         neighbour->granted_until_ns = neighbour->received_ns + grant_ns(control);
     }
     mailbox_post(&control->shared->mail[0].to_lcore, &note);
@@ -152,33 +176,41 @@ static bool says_more(const struct heartbeat *now, const struct heartbeat *befor
 {
     return now->standing != before->standing || now->view != before->view ||
            now->wants_change != before->wants_change || now->copied != before->copied ||
-           now->hears != before->hears;
+           now->hears != before->hears || now->retiring != before->retiring ||
+           now->log_state != before->log_state ||
+           memcmp(now->gossip, before->gossip, sizeof(now->gossip)) != 0;
 }
 
 uint64_t detector_beat(struct control *control)
 {
     const struct node_config *config = control->config;
-    const struct heartbeat heartbeat = {
+    uint64_t others = roster_known(&control->view.roster) & ~node_bit(config->self);
+    struct heartbeat heartbeat = {
         .node = (uint8_t)config->self,
         .standing = (uint8_t)control->standing,
         .wants_change = control->wants_change,
         .copied = count_nodes(control->copied) == config->lcores,
+        .retiring = control->retiring,
+        .log_state = (uint8_t)control->log_state,
         .view = control->view.id,
         .fingerprint = control->fingerprint,
+        .founders = control->founders,
         .incarnation = control->shared->incarnation,
+        .log_id = control->log_id,
         .sent_ns =
             control->now_ns > control->sent.sent_ns ? control->now_ns : control->sent.sent_ns + 1,
         .hears = detector_hears(control),
-        .report = control->report,
+        .report = control->standing == STANDING_OUTSIDE ? control->survey : control->report,
     };
 
+    memcpy(heartbeat.gossip, control->gossip, sizeof(heartbeat.gossip));
     if (control->now_ns < control->beat_ns && !says_more(&heartbeat, &control->sent))
         return control->beat_ns;
     control->sent = heartbeat;
     control->beat_ns = control->now_ns + beat_period_ns(control);
-    FOR_EACH_NODE (node, all_nodes(config) & ~node_bit(config->self))
+    FOR_EACH_NODE (node, others)
         send_to(control, (unsigned)node);
-    if (config->node_count > 1)
+    if (others != 0)
         control->shared->host.wake_lcore(control->shared->host.context, 0);
     return control->beat_ns;
 }

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/codec.h"
+#include "ctrl/node.h"
 
 /* Where a node stands in the latest view that it knows. The transitions are in control.c. */
 enum standing {
@@ -16,10 +16,18 @@ enum standing {
     STANDING_COUNT,
 };
 
-/* What a fenced lcore or node holds. */
+enum log_state {
+    LOG_UNSURVEYED,
+    LOG_SOUND,
+    LOG_DAMAGED
+};
+
+/* What a fenced lcore or node holds; or, of a node that has restarted, what its logs do. */
 struct report {
     uint64_t prepared_through; /* it has every write of this epoch and of all before */
     uint64_t open_epoch;
+    uint64_t durable; /* the last epoch on its disk */
+    uint64_t acknowledged;
     uint64_t max_ts;
     uint8_t epoch_flags; /* what it asks of the next epoch */
 };
@@ -29,9 +37,13 @@ struct heartbeat {
     uint8_t standing;
     bool wants_change; /* it asks the members to fence this view */
     bool copied;       /* it holds the whole of each partition that it was joining */
+    bool retiring;
+    uint8_t log_state;
     uint32_t view;
     uint64_t fingerprint; /* of the settings and procedures that all nodes must share */
+    uint64_t founders;    /* a hash of the nodes that it would form a cluster with, or 0 */
     uint64_t incarnation;
+    uint64_t log_id;
     uint64_t sent_ns;
     uint64_t hears; /* nodes, itself among them */
 
@@ -40,9 +52,10 @@ struct heartbeat {
     uint64_t grant_incarnation;
 
     struct report report;
+    uint64_t gossip[NODE_GOSSIP_WORDS];
 };
 
-#define HEARTBEAT_SIZE 81
+#define HEARTBEAT_SIZE 131
 
 void heartbeat_put(uint8_t *at, const struct heartbeat *heartbeat);
 bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat);
@@ -50,4 +63,4 @@ bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat
 /* Folds one report into another: the least that both hold, and the most that either saw. */
 void report_merge(struct report *into, const struct report *report);
 
-#define REPORT_EMPTY ((struct report){.prepared_through = UINT64_MAX})
+#define REPORT_EMPTY ((struct report){.prepared_through = UINT64_MAX, .durable = UINT64_MAX})

@@ -13,7 +13,7 @@
 #define MAILBOX_NOTES 256
 
 /*
- * Heartbeats and statuses may be dropped. The other notes may not, and each is answered or
+ * Heartbeats, statuses and orders may be dropped. The other notes may not, and each is answered or
  * superseded before more are sent, so this much room is kept for them.
  */
 #define MAILBOX_RESERVE 32
@@ -30,6 +30,7 @@ enum note_kind {
     NOTE_FENCED,
     NOTE_PREPARED, /* every lcore of the cluster is */
     NOTE_COPIED,
+    NOTE_ORDER,
 };
 
 /* What the control thread knows that clients should hear. */
@@ -45,13 +46,17 @@ struct note {
     union {
         struct {
             struct heartbeat body;
-            unsigned to;
+            struct rpc_address address; /* of the other node */
             uint64_t received_ns;
         } heartbeat;
         struct {
             uint64_t number;
             uint8_t flags; /* for the one after it */
         } epoch;
+        struct {
+            struct wire_order body;
+            uint32_t version; /* of the roster that allowed it */
+        } order;
         struct report report;
         struct status status;
     };
@@ -75,7 +80,7 @@ static inline bool mailbox_post(struct mailbox *mailbox, const struct note *note
     unsigned written = atomic_load_explicit(&mailbox->written, memory_order_relaxed);
     unsigned count = written - atomic_load_explicit(&mailbox->read, memory_order_acquire);
 
-    if ((note->kind == NOTE_HEARTBEAT || note->kind == NOTE_STATUS) &&
+    if ((note->kind == NOTE_HEARTBEAT || note->kind == NOTE_STATUS || note->kind == NOTE_ORDER) &&
         count >= MAILBOX_NOTES - MAILBOX_RESERVE)
         return false;
     assert(count < MAILBOX_NOTES);

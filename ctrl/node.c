@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "ctrl/control.h"
+#include "ctrl/disk.h"
 #include "ctrl/worker.h"
 
 #define NS_PER_MS 1000000ULL
@@ -34,6 +35,7 @@ void node_config_defaults(struct node_config *config)
     config->failure_timeout_ns = 200 * NS_PER_MS;
     config->rebuild_after_ns = 60 * NS_PER_S;
     config->forget_after_ns = 120 * NS_PER_S;
+    config->checkpoint_size = 16U << 20;
     config->store_size = 1U << 30;
     config->buffer_size = 256U << 20;
 }
@@ -57,11 +59,13 @@ struct node *node_create(const struct node_config *config, const struct catalog 
     node->shared.catalog = catalog;
     node->shared.incarnation = incarnation;
     node->shared.mail = node->mail;
+    atomic_init(&node->shared.stopped, false);
     atomic_init(&node->shared.lease_until_ns, 0);
     control_init(&node->control, &node->shared, seed);
     for (unsigned lcore = 0; lcore < config->lcores; lcore++) {
         mailbox_init(&node->mail[lcore].to_lcore);
         mailbox_init(&node->mail[lcore].to_control);
+        atomic_init(&node->mail[lcore].surveys_posted, 0);
         node->workers[lcore] = worker_create(&node->shared, lcore, seed + 1 + lcore, memory[lcore]);
     }
     return node;
@@ -83,6 +87,40 @@ uint64_t node_poll(struct node *node, unsigned lcore, const struct rpc_packet *p
 uint64_t node_control_poll(struct node *node)
 {
     return control_poll(&node->control);
+}
+
+bool node_disk_poll(struct node *node, unsigned lcore)
+{
+    return disk_poll(node->workers[lcore]->durability.disk);
+}
+
+uint32_t node_roster(const struct node *node, struct node_roster *roster)
+{
+    *roster = node->control.view.roster;
+    if (node->control.forced != 0)
+        roster_keep(roster, node->control.forced);
+    return node->control.view.id;
+}
+
+void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS])
+{
+    memcpy(node->control.gossip, words, sizeof(node->control.gossip));
+}
+
+bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS])
+{
+    memcpy(words, detector_heartbeat(&node->control, other)->gossip, sizeof(node->control.gossip));
+    return has_node(detector_hears(&node->control), other);
+}
+
+void node_retire(struct node *node)
+{
+    control_retire(&node->control);
+}
+
+bool node_has_retired(const struct node *node)
+{
+    return control_has_retired(&node->control);
 }
 
 void node_apply(struct node *node, const uint8_t *entry, size_t size)

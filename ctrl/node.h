@@ -2,10 +2,13 @@
  * A whole node, with no I/O in it: the seam between SCAR's protocols and the world.
  *
  * scard drives a node from DPDK lcores, a libuv thread and libraft. The simulator drives many
- * from one thread. A call that takes an lcore belongs to that lcore's thread; the others belong to
- * the control thread. The threads meet only in mailboxes inside the node.
+ * from one thread. A call that takes an lcore belongs to that lcore's thread, or to its disk
+ * thread; the others belong to the control thread. The threads meet only in mailboxes inside the
+ * node.
  */
 #pragma once
+
+#include <sys/uio.h>
 
 #include "dataplane/rpc.h"
 #include "txn/catalog.h"
@@ -14,18 +17,25 @@
 
 #define NODE_ENTRY_MAX (24U << 10) /* of a Raft entry or snapshot */
 #define NODE_HOST_COUNTERS_MAX 32
+#define NODE_FILE_NAME_MAX 200
+#define NODE_GOSSIP_WORDS 2
 #define NODE_STORE_MIN (64U << 10)
 #define NODE_STORE_MAX (32ULL << 30)
 #define NODE_BUFFER_MIN (4U << 20)
 
 struct node;
 
-/* All but `self` and the sizes of memory must be the same on every node. */
+/* All but `self`, the nodes, `joining` and the sizes must be the same on every node. */
 struct node_config {
     uint64_t cluster_id;
     unsigned self; /* from 0 */
-    unsigned node_count;
-    struct rpc_address addresses[WIRE_NODES_MAX]; /* of lcore 0; lcore l is at port + l */
+    /* The nodes that form the cluster. From its first view on, the view's roster counts instead. */
+    unsigned node_count;                          /* past the highest */
+    struct rpc_address addresses[WIRE_NODES_MAX]; /* of lcore 0, with lcore l at port + l; or 0 */
+    struct rpc_address management[WIRE_NODES_MAX];
+    bool joining; /* this node is for a cluster that exists, and must never form one */
+    bool on_disk;
+    size_t checkpoint_size; /* that a log reaches, at least, before a checkpoint */
     unsigned lcores;
     unsigned replicas;   /* at most node_count */
     unsigned partitions; /* at least node_count * lcores */
@@ -38,6 +48,37 @@ struct node_config {
     uint64_t forget_after_ns;    /* the life of an at-most-once record, memory allowing */
     size_t store_size;           /* for each lcore: rows, index and before-images */
     size_t buffer_size;          /* for each lcore: packets, open transactions, held replies */
+};
+
+/* Who belongs to the cluster. Sets of nodes are masks. */
+struct node_roster {
+    uint32_t version;
+    uint64_t voters;  /* a view needs a majority of these, and they are Raft's voters too */
+    uint64_t invited; /* they need the Raft log, and become voters once they are heard to have it */
+    uint64_t draining; /* voters that give up their primaries and replicas */
+    uint64_t leaving;  /* of those, the ones that then leave the roster */
+    struct rpc_address addresses[WIRE_NODES_MAX];
+    struct rpc_address management[WIRE_NODES_MAX];
+};
+
+/*
+ * The files of each lcore's log, which are numbered from 1. Its disk thread calls these, and they
+ * block. Each returns 0, or a size, or else a negative errno; a file that is missing is -ENOENT.
+ */
+struct node_disk {
+    int (*range)(void *context, unsigned lcore, uint64_t *first, uint64_t *last); /* 0, 0 if none */
+    int64_t (*size)(void *context, unsigned lcore, uint64_t segment);
+    int (*read)(void *context, unsigned lcore, uint64_t segment, uint64_t offset, void *data,
+                size_t size);
+    /* What these two do survives a crash only after a sync. */
+    int (*write)(void *context, unsigned lcore, uint64_t segment, uint64_t offset,
+                 const struct iovec *pieces, unsigned count);
+    int (*truncate)(void *context, unsigned lcore, uint64_t segment, uint64_t size);
+    int (*sync)(void *context, unsigned lcore, uint64_t segment);
+    /* What these two do survives a crash once they return. */
+    int (*create)(void *context, unsigned lcore, uint64_t segment);
+    int (*remove)(void *context, unsigned lcore, uint64_t segment);
+    void (*name)(void *context, unsigned lcore, uint64_t segment, char name[NODE_FILE_NAME_MAX]);
 };
 
 struct node_host_counter {
@@ -55,15 +96,23 @@ struct node_host {
                      size_t size);
     /* An lcore; optional. Fills in the port's counters, and returns how many. */
     unsigned (*counters)(void *context, unsigned lcore, struct node_host_counter *counters);
-    /* An lcore: node_control_poll() has work. */
+    /* An lcore: node_disk_poll() has work. */
+    void (*wake_disk)(void *context, unsigned lcore);
+    struct node_disk disk;
+    /* Any thread, once: the node cannot go on. Report the message, and end the process soon. */
+    void (*fatal)(void *context, const char *message);
+    /* An lcore or disk thread: node_control_poll() has work. */
     void (*wake_control)(void *context);
-    /* The control thread, as are all below: node_poll() has work. */
+    /* The control thread or a disk thread: node_poll() has work. */
     void (*wake_lcore)(void *context, unsigned lcore);
+    /* The control thread, as are all below. */
     bool (*is_raft_leader)(void *context);
     /* Copies an entry into the Raft log, or loses it. It comes back through node_apply(). */
     void (*propose)(void *context, const uint8_t *entry, size_t size);
     /* Asks Raft to make another node its leader; may do nothing. */
     void (*transfer_leadership)(void *context, unsigned node);
+    /* The operator has declared all other nodes lost: make these Raft's only voters. */
+    void (*force_voters)(void *context, uint64_t nodes);
     void (*log)(void *context, const char *line);
 };
 
@@ -92,6 +141,23 @@ uint64_t node_poll(struct node *node, unsigned lcore, const struct rpc_packet *p
 
 /* One turn of the control thread. Returns when to call again if no wake-up comes first. */
 uint64_t node_control_poll(struct node *node);
+
+/* One step of an lcore's disk thread, with on_disk. Returns false if it should await a wake-up. */
+bool node_disk_poll(struct node *node, unsigned lcore);
+
+/* The roster that Raft's configuration should follow. Returns the view's number, 0 before any. */
+uint32_t node_roster(const struct node *node, struct node_roster *roster);
+
+/* Words of the host's own, carried by every heartbeat. False if the other node is not heard. */
+void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS]);
+bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS]);
+
+/*
+ * Asks for a view without this node, so that it can stop without failing a transaction. Keep
+ * polling until node_has_retired(), which comes soon whether or not such a view is possible.
+ */
+void node_retire(struct node *node);
+bool node_has_retired(const struct node *node);
 
 /* Takes a committed Raft entry or a snapshot. Call node_control_poll() afterwards. */
 void node_apply(struct node *node, const uint8_t *entry, size_t size);

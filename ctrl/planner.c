@@ -2,115 +2,11 @@
  * On the Raft leader: works out the next view from the latest heartbeats, and proposes it. It keeps
  * no state that matters, so any node can take over at any point.
  */
-#include "ctrl/control.h"
+#include "ctrl/planner.h"
 
 /* In failure timeouts. */
-#define FORMING_TIMEOUTS 10 /* the first view waits this long for all nodes */
+#define FORMING_TIMEOUTS 10 /* a first or cold view waits this long for all nodes */
 #define STUCK_TIMEOUTS 3
-
-#define SEARCH_STEPS_MAX 4096
-
-/* The nodes that the leader hears, by where they stand in the current view. */
-struct census {
-    uint64_t heard;
-    uint64_t present; /* members, in their incarnations */
-    uint64_t fenced;  /* of those, with a final report */
-    uint64_t copied;  /* of those, with the whole of what they were joining */
-    uint64_t outside;
-    bool changing;
-};
-
-struct search {
-    const struct control *control;
-    uint64_t survivors;
-    uint64_t best;
-    unsigned best_score;
-    unsigned steps;
-};
-
-static struct census take_census(const struct control *control)
-{
-    const struct view *view = &control->view;
-    struct census census = {.heard = detector_hears(control), .changing = view->id == 0};
-
-    FOR_EACH_NODE (node, census.heard) {
-        const struct heartbeat *heartbeat = detector_heartbeat(control, node);
-
-        if (view_has(view, node, heartbeat->incarnation))
-            census.present |= node_bit(node);
-        if (heartbeat->view != view->id)
-            continue;
-        if (heartbeat->standing == STANDING_OUTSIDE)
-            census.outside |= node_bit(node);
-        if (heartbeat->standing == STANDING_FENCED)
-            census.fenced |= node_bit(node);
-        if (heartbeat->copied)
-            census.copied |= node_bit(node);
-        census.changing |= heartbeat->standing >= STANDING_FENCING;
-    }
-    return census;
-}
-
-int planner_uncovered(const struct control *control, uint64_t survivors)
-{
-    for (unsigned p = 0; p < control->view.partition_count; p++)
-        if (!(control->view.placement[p].replicas & survivors))
-            return (int)p;
-    return -1;
-}
-
-/*
- * Finds the best majority in which all hear each other and every partition survives. Links may
- * fail one way or between two nodes alone, so for each broken one it tries dropping either end.
- */
-static void search_members(struct search *search, uint64_t nodes) // NOLINT(misc-no-recursion)
-{
-    const struct control *control = search->control;
-    unsigned score = count_nodes(nodes & search->survivors) * WIRE_NODES_MAX + count_nodes(nodes);
-
-    if (score <= search->best_score || search->steps++ > SEARCH_STEPS_MAX ||
-        !is_majority(control->config, nodes) ||
-        planner_uncovered(control, nodes & search->survivors) >= 0)
-        return;
-    FOR_EACH_NODE (node, nodes) {
-        uint64_t unheard = nodes & ~detector_heartbeat(control, node)->hears;
-
-        if (unheard != 0) {
-            search_members(search, nodes & ~node_bit((uint64_t)__builtin_ctzll(unheard)));
-            search_members(search, nodes & ~node_bit(node));
-            return;
-        }
-    }
-    search->best = nodes;
-    search->best_score = score;
-}
-
-static uint64_t nodes_given_up(const struct control *control, uint64_t members)
-{
-    uint64_t given_up = control->view.given_up;
-
-    FOR_EACH_NODE (node, all_nodes(control->config) & ~control->view.members)
-        if (control->view.id != 0 && control->now_ns - control->neighbours[node].absent_since_ns >=
-                                         control->config->rebuild_after_ns)
-            given_up |= node_bit(node);
-    return given_up & ~members;
-}
-
-/* Drafts the members and placement of control->next. False if no view is possible. */
-static bool draft(struct control *control, const struct census *census, uint64_t survivors)
-{
-    struct search search = {.control = control, .survivors = survivors};
-    struct view *next = &control->next;
-
-    search_members(&search, survivors | census->outside);
-    if (search.best == 0)
-        return false;
-    next->members = search.best;
-    next->survivors = search.best & survivors;
-    next->given_up = nodes_given_up(control, next->members);
-    place_partitions(control->config, &control->view, census->copied, next);
-    return true;
-}
 
 /* The open epoch commits only if every survivor holds all of it (hazard 4). */
 void settle_fate(const struct report *report, struct view *next)
@@ -119,6 +15,7 @@ void settle_fate(const struct report *report, struct view *next)
     /* A node that is gone may have been one epoch ahead of all survivors. */
     next->first_epoch = report->open_epoch + 2;
     next->floor = report->max_ts;
+    next->acknowledged = report->acknowledged;
     next->epoch_flags = report->epoch_flags;
 }
 
@@ -131,11 +28,18 @@ static void propose(struct control *control)
     next->id = control->view.id + 1;
     control->random = XXH3_64bits(&control->random, sizeof(control->random));
     next->session = control->random;
-    FOR_EACH_NODE (node, next->members)
+    FOR_EACH_NODE (node, next->members) {
         next->incarnations[node] = detector_heartbeat(control, node)->incarnation;
+        next->log_ids[node] = detector_heartbeat(control, node)->log_id;
+    }
+    report.acknowledged = control->view.acknowledged;
+    report.max_ts = control->view.floor;
     FOR_EACH_NODE (node, next->survivors)
         report_merge(&report, &detector_heartbeat(control, node)->report);
-    settle_fate(&report, next);
+    if (next->cold)
+        cut_settle(control, &report, next);
+    else
+        settle_fate(&report, next);
     control->proposed_ns = control->now_ns;
     host->propose(host->context, control->entry, view_encode(next, control->entry));
 }
@@ -151,26 +55,48 @@ static bool has_lasted(const struct control *control, uint64_t *since_ns, bool c
     return condition && control->now_ns - *since_ns >= duration_ns;
 }
 
+/*
+ * Drafts the view that follows a fenced one. Returns how many failure timeouts to wait for nodes
+ * that it leaves out, since one that is slow to report, or to hear the others again, is worth a
+ * short wait; or -1 if no view is possible.
+ */
+static int draft_successor(struct control *control, const struct census *census)
+{
+    const struct view *view = &control->view;
+    const struct view *next = &control->next;
+
+    if (draft_view(control, census, census->fenced, false)) {
+        if (view->id == 0)
+            return next->members != view->roster.voters ? FORMING_TIMEOUTS : 0;
+        return (census->present & ~next->members & ~departing(census, next)) != 0;
+    }
+    if (!control->config->on_disk || view->id == 0 ||
+        !draft_view(control, census, census->fenced | census->restarted, true))
+        return -1;
+    /* A node that is left out must copy everything again. */
+    return (view->members & ~next->members & next->roster.voters) != 0 ? FORMING_TIMEOUTS : 0;
+}
+
 /* Returns false if no view is possible. */
 static bool replace_view(struct control *control, const struct census *census)
 {
     uint64_t timeout_ns = control->config->failure_timeout_ns;
-    bool forming = control->view.id == 0;
-    bool possible = draft(control, census, census->fenced);
 
-    if (forming && detector_mismatched(control) != 0)
+    if (census->loading != 0 || (control->view.id == 0 && detector_mismatched(control) != 0))
         return true;
 
-    /* A node that is slow to report, or to hear the others again, is worth a short wait. */
-    uint64_t expected = forming ? all_nodes(control->config) : census->present;
-    bool partial = possible && (expected & ~control->next.members) != 0;
-    bool waited = has_lasted(control, &control->partial_since_ns, partial,
-                             timeout_ns * (forming ? FORMING_TIMEOUTS : 1));
+    int wait = draft_successor(control, census);
 
-    if (possible && (!partial || waited) &&
+    if (wait >= 0 && control->next.cold && census->surveying != 0)
+        return true;
+
+    bool waited = has_lasted(control, &control->partial_since_ns, wait > 0,
+                             timeout_ns * (uint64_t)(wait > 0 ? wait : 0));
+
+    if ((wait == 0 || waited) &&
         (control->proposed_ns == 0 || control->now_ns - control->proposed_ns >= timeout_ns / 2))
         propose(control);
-    return possible;
+    return wait >= 0;
 }
 
 static bool same_placement(const struct view *a, const struct view *b)
@@ -183,38 +109,48 @@ static bool same_placement(const struct view *a, const struct view *b)
     return true;
 }
 
-/* A view that works is ended only for a better one: a node to admit, or replicas to move. */
-static bool can_improve(struct control *control, const struct census *census)
+static bool has_news(const struct control *control, const struct census *census)
 {
     const struct view *view = &control->view;
     uint64_t joining = 0;
 
     for (unsigned p = 0; p < view->partition_count; p++)
         joining |= view->placement[p].joining;
-    if (census->outside == 0 && !(joining & census->copied) &&
-        nodes_given_up(control, view->members) == view->given_up)
+    return census->outside != 0 || census->retiring != 0 || view->roster.leaving != 0 ||
+           (joining & census->copied) != 0 || control->now_ns < control->order_until_ns ||
+           nodes_given_up(control, view->members) != view->given_up;
+}
+
+/* A view that works is ended only for a better one: other nodes, or replicas in other places. */
+static bool can_improve(struct control *control, const struct census *census)
+{
+    const struct view *view = &control->view;
+    const struct view *next = &control->next;
+
+    if (!has_news(control, census) || !draft_view(control, census, census->present, false) ||
+        (view->members & ~next->survivors & ~departing(census, next)) != 0)
         return false;
-    if (!draft(control, census, census->present) || control->next.survivors != view->members)
-        return false;
-    return control->next.members != view->members || !same_placement(view, &control->next);
+    return next->members != view->members || next->roster.version != view->roster.version ||
+           !same_placement(view, next);
 }
 
 /* A leader with a broken data link cannot see what the others can. */
 static void pass_leadership_on(struct control *control)
 {
-    const struct node_config *config = control->config;
-    unsigned others = config->node_count - 1;
+    uint64_t others = control->view.roster.voters & ~node_bit(control->config->self);
+    unsigned skipped = others != 0 ? control->transfers++ % count_nodes(others) : 0;
 
     control->stuck_since_ns = 0;
-    if (others > 0)
-        control->shared->host.transfer_leadership(
-            control->shared->host.context,
-            (config->self + 1 + control->transfers++ % others) % config->node_count);
+    FOR_EACH_NODE (node, others)
+        if (skipped-- == 0)
+            control->shared->host.transfer_leadership(control->shared->host.context,
+                                                      (unsigned)node);
 }
 
 void planner_poll(struct control *control)
 {
     const struct node_host *host = &control->shared->host;
+    const struct view *view = &control->view;
 
     if (!host->is_raft_leader(host->context)) {
         control->proposed_ns = 0;
@@ -229,9 +165,8 @@ void planner_poll(struct control *control)
     if (census.changing) {
         stuck = !replace_view(control, &census);
     } else {
-        stuck = census.present != control->view.members ||
-                (census.heard != all_nodes(control->config) &&
-                 (detector_heartbeat(control, view_leader(&control->view))->hears & ~census.heard));
+        stuck = census.present != view->members ||
+                (detector_heartbeat(control, view_leader(view))->hears & ~census.heard) != 0;
         control->wants_change = control->wants_change || can_improve(control, &census);
     }
     if (has_lasted(control, &control->stuck_since_ns, stuck,

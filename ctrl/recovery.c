@@ -6,12 +6,9 @@
 
 static void close_links(struct worker *worker)
 {
-    for (unsigned i = 0; i < worker->config->node_count * worker->config->lcores; i++) {
-        struct peer *peer = &worker->engine.peers[i];
-
-        if (peer->link != NULL)
-            rpc_close(peer->link);
-        peer->link = NULL;
+    FOR_EACH_PEER (peer, worker) {
+        rpc_close(worker->engine.peers[peer].link);
+        worker->engine.peers[peer].link = NULL;
     }
 }
 
@@ -28,6 +25,7 @@ void worker_fence(struct worker *worker)
     close_links(worker);
     engine_halt(engine);
     verify_halt(worker);
+    pin_halt(worker);
     if (engine->failed) {
         engine->counters.epochs_failed++;
         worker->starved_until_ns =
@@ -37,6 +35,8 @@ void worker_fence(struct worker *worker)
     struct report report = {
         .prepared_through = prepared ? store->epoch : store->epoch - 1,
         .open_epoch = store->epoch,
+        .durable = worker->durability.synced,
+        .acknowledged = engine->acknowledged,
         .max_ts = store->max_ts,
         .epoch_flags = barrier_memory_flags(worker),
     };
@@ -52,11 +52,10 @@ static void settle_epoch(struct worker *worker, const struct view *view)
     if (worker->store.epoch <= view->committed_through) {
         counters->recoveries_committed++;
         store_commit(&worker->store, view->first_epoch);
-        outbox_release(&worker->engine, FATE_COMMITTED);
     } else {
         counters->recoveries_rolled_back += written;
+        outbox_roll_back(&worker->engine);
         store_rollback(&worker->store, view->first_epoch);
-        outbox_release(&worker->engine, FATE_ROLLED_BACK);
     }
 }
 
@@ -66,7 +65,9 @@ static void drop_everything(struct worker *worker)
     struct store_config config = worker->store.config;
 
     worker->engine.counters.evictions++;
-    outbox_release(&worker->engine, FATE_UNKNOWN);
+    outbox_abandon(&worker->engine);
+    if (config.log != NULL)
+        log_rollback(config.log);
     store_init(&worker->store, &config, worker->store.memory);
     FOR_EACH_PARTITION (p, worker)
         worker->catchup.copies[p] = (struct copy){0};
@@ -88,6 +89,7 @@ static void set_route(struct worker *worker, unsigned partition)
         .reader = (uint16_t)engine_worker(engine, place->primary, lcore),
         .lcore = (uint8_t)lcore,
         .local = lcore == worker->lcore && has_node(copies, config->self),
+        .whole = lcore == worker->lcore && has_node(place->replicas, config->self),
     };
     if (has_node(place->replicas, config->self) && (config->options.local_reads || everywhere))
         route->reader = (uint16_t)engine_worker(engine, config->self, lcore);
@@ -104,8 +106,11 @@ static void set_routes(struct worker *worker, bool survivor)
         struct route before = survivor ? engine->routes[p] : (struct route){.primary = UINT16_MAX};
 
         set_route(worker, p);
-        if (engine->routes[p].local != before.local)
+        if (engine->routes[p].local != before.local) {
             store_drop(&worker->store, p);
+            if (survivor && worker->config->on_disk)
+                log_mark(&worker->durability.log, LOG_DROP, worker->store.epoch - 1, p);
+        }
         if (survivor && engine->routes[p].primary == engine->self && before.primary != engine->self)
             engine->counters.promotions++;
     }
@@ -118,13 +123,14 @@ static void open_links(struct worker *worker)
     FOR_EACH_NODE (node, worker->view.members) {
         for (unsigned lcore = 0; lcore < worker->config->lcores; lcore++) {
             struct peer *peer = &engine->peers[engine_worker(engine, node, lcore)];
-            struct rpc_address address = worker->config->addresses[node];
+            struct rpc_address address = worker->view.roster.addresses[node];
 
+            worker->peer_end = engine_worker(engine, node, lcore) + 1;
             if (peer == &engine->peers[engine->self])
                 continue;
             address.port += lcore;
             *peer = (struct peer){rpc_pair(worker->rpc, address, worker->view.session),
-                                  worker->view.first_epoch};
+                                  worker->view.first_epoch, 0};
             if (peer->link == NULL)
                 engine->failed = true;
             else
@@ -133,17 +139,66 @@ static void open_links(struct worker *worker)
     }
 }
 
+static void rank_workers(struct worker *worker)
+{
+    const struct node_roster *roster = &worker->view.roster;
+    uint64_t ring = roster->voters & ~roster->leaving;
+    unsigned before = count_nodes(ring & (node_bit(worker->config->self) - 1));
+
+    worker->engine.workers = count_nodes(ring) * worker->config->lcores;
+    worker->engine.rank =
+        (before * worker->config->lcores + worker->lcore) % worker->engine.workers;
+}
+
+/* The log must say which partitions are no longer to be trusted, and that the view has begun. */
+static void log_view(struct worker *worker)
+{
+    struct log *log = &worker->durability.log;
+    const struct view *view = &worker->view;
+
+    if (view->cold)
+        FOR_EACH_PARTITION (p, worker)
+            if (!worker->engine.routes[p].whole)
+                log_mark(log, LOG_DROP, view->first_epoch - 1, p);
+    log_mark(log, LOG_COMMIT, view->first_epoch - 1, 0);
+    worker->durability.told = 0;
+}
+
+void worker_finish_install(struct worker *worker)
+{
+    struct engine *engine = &worker->engine;
+    const struct view *view = &worker->view;
+
+    worker_tell_control(worker, (struct note){.kind = NOTE_INSTALLED});
+    if (worker->config->on_disk)
+        log_view(worker);
+    durability_committed(worker);
+    open_links(worker);
+    catchup_install(worker);
+    barrier_open(worker, view->epoch_flags);
+
+    /* Nodes load at their own pace, and the barrier would take the slowest for dead. */
+    if (view->cold) {
+        worker_fence(worker);
+        return;
+    }
+    engine_refuse(engine, NULL);
+    worker->status.refusing = false;
+    worker->status.reason[0] = '\0';
+}
+
 void worker_install(struct worker *worker, const struct view *view)
 {
     struct engine *engine = &worker->engine;
     unsigned self = worker->config->self;
     bool member = view_has(view, self, worker->shared->incarnation);
     bool survivor = member && has_node(view->survivors, self);
+    bool keeps_memory = survivor && !view->cold;
 
     worker_fence(worker);
-    assert(!survivor || (worker->member && worker->view.id == view->id - 1));
+    assert(!keeps_memory || (worker->member && worker->view.id == view->id - 1));
     engine->view = view->id;
-    if (survivor)
+    if (keeps_memory)
         settle_epoch(worker, view);
     else if (worker->member)
         drop_everything(worker);
@@ -151,17 +206,21 @@ void worker_install(struct worker *worker, const struct view *view)
     worker->member = member;
     worker->store.epoch = view->first_epoch;
     engine->failed = false;
-    worker_tell_control(worker, (struct note){.kind = NOTE_INSTALLED});
-    if (!member)
+    if (!member) {
+        worker_tell_control(worker, (struct note){.kind = NOTE_INSTALLED});
         return;
+    }
     engine->counters.views++;
     engine->floor = view->floor;
     store_extend(&worker->store, &worker->store.max_ts, view->floor);
-    set_routes(worker, survivor);
-    open_links(worker);
-    catchup_install(worker);
-    barrier_open(worker, view->epoch_flags);
-    engine_refuse(engine, NULL);
-    worker->status.refusing = false;
-    worker->status.reason[0] = '\0';
+    rank_workers(worker);
+    set_routes(worker, keeps_memory);
+    if (survivor && view->cold) {
+        engine->counters.cold_starts++;
+        durability_load(worker, view->committed_through);
+        return;
+    }
+    if (!survivor)
+        durability_reset(worker);
+    worker_finish_install(worker);
 }

@@ -1,8 +1,8 @@
-#include "ctrl/view.h"
+#include "ctrl/roster.h"
 
 #define VIEW_FORMAT 1
 
-_Static_assert(100 + 8 * WIRE_NODES_MAX + 17 * VIEW_PARTITIONS_MAX <= NODE_ENTRY_MAX,
+_Static_assert(200 + 28 * WIRE_NODES_MAX + 17 * VIEW_PARTITIONS_MAX <= NODE_ENTRY_MAX,
                "a view must fit in an entry");
 
 void view_copy(struct view *to, const struct view *from)
@@ -23,9 +23,12 @@ size_t view_encode(const struct view *view, uint8_t *entry)
     at = put_u64(at, view->committed_through);
     at = put_u64(at, view->first_epoch);
     at = put_u64(at, view->floor);
+    at = put_u64(at, view->acknowledged);
     at = put_u8(at, view->epoch_flags);
+    at = put_u8(at, view->cold);
+    at = roster_put(at, &view->roster);
     FOR_EACH_NODE (node, view->members)
-        at = put_u64(at, view->incarnations[node]);
+        at = put_u64(put_u64(at, view->incarnations[node]), view->log_ids[node]);
     at = put_u16(at, (uint16_t)view->partition_count);
     for (unsigned p = 0; p < view->partition_count; p++) {
         at = put_u64(at, view->placement[p].replicas);
@@ -49,12 +52,18 @@ bool view_decode(struct view *view, const uint8_t *entry, size_t size)
     view->committed_through = get_u64(&reader);
     view->first_epoch = get_u64(&reader);
     view->floor = get_u64(&reader);
+    view->acknowledged = get_u64(&reader);
     view->epoch_flags = get_u8(&reader);
+    view->cold = get_u8(&reader);
+    roster_get(&reader, &view->roster);
     memset(view->incarnations, 0, sizeof(view->incarnations));
-    FOR_EACH_NODE (node, view->members)
+    FOR_EACH_NODE (node, view->members) {
         view->incarnations[node] = get_u64(&reader);
+        view->log_ids[node] = get_u64(&reader);
+    }
     view->partition_count = get_u16(&reader);
-    if (view->partition_count > VIEW_PARTITIONS_MAX)
+    if (view->partition_count > VIEW_PARTITIONS_MAX || (view->members & ~view->roster.voters) ||
+        (view->roster.voters & ~view->roster.leaving) == 0)
         return false;
     for (unsigned p = 0; p < view->partition_count; p++) {
         struct wire_partition *place = &view->placement[p];

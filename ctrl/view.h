@@ -12,18 +12,24 @@
 struct view {
     uint32_t id;        /* it follows view id - 1 and no other; 0 before the first */
     uint64_t session;   /* of the links between its lcores */
-    uint64_t members;   /* a majority of the nodes */
+    uint64_t members;   /* a majority of the roster's voters */
     uint64_t survivors; /* members that keep their rows from the view before */
     uint64_t given_up;  /* absent nodes whose replicas are rebuilt on others */
 
     /* The fate of the old view's epochs: those after this one roll back (hazard 4). */
     uint64_t committed_through;
-    uint64_t first_epoch; /* beyond any that any node may have used */
-    uint64_t floor;       /* the largest timestamp that any survivor has seen (hazard 3) */
+    uint64_t first_epoch;  /* beyond any that any node may have used */
+    uint64_t floor;        /* the largest timestamp that any survivor has seen (hazard 3) */
+    uint64_t acknowledged; /* replies have told of this epoch, at least */
     uint8_t epoch_flags;
 
+    /* The survivors reload committed_through from their logs, and then fence without serving. */
+    bool cold;
+
+    struct node_roster roster;
     uint64_t incarnations[WIRE_NODES_MAX]; /* of the members (hazard 8) */
-    unsigned partition_count;              /* with those of the tables placed everywhere */
+    uint64_t log_ids[WIRE_NODES_MAX];
+    unsigned partition_count; /* with those of the tables placed everywhere */
     struct wire_partition placement[VIEW_PARTITIONS_MAX];
 };
 
@@ -40,16 +46,6 @@ static inline bool has_node(uint64_t nodes, uint64_t node)
 static inline unsigned count_nodes(uint64_t nodes)
 {
     return (unsigned)__builtin_popcountll(nodes);
-}
-
-static inline uint64_t all_nodes(const struct node_config *config)
-{
-    return UINT64_MAX >> (64 - config->node_count);
-}
-
-static inline bool is_majority(const struct node_config *config, uint64_t nodes)
-{
-    return count_nodes(nodes) > config->node_count / 2;
 }
 
 static inline bool view_has(const struct view *view, uint64_t node, uint64_t incarnation)

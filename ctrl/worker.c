@@ -1,5 +1,7 @@
 #include "ctrl/worker.h"
 
+#include "ctrl/disk.h"
+
 /* A client that acknowledges nothing for this long has gone. */
 #define CLIENT_TIMEOUT_NS 10000000000ULL
 
@@ -14,11 +16,24 @@ static struct store_config store_config_of(const struct node_config *config, uns
     };
 }
 
+/* An lcore's memory holds its store, the disk thread's part, the worker, its buffers and its log.
+ */
+static size_t disk_size(const struct node_config *config)
+{
+    return config->on_disk ? sizeof(struct disk) : 0;
+}
+
+static size_t heap_size(const struct node_config *config)
+{
+    return config->buffer_size / HEAP_UNIT * HEAP_UNIT;
+}
+
 size_t worker_memory_size(const struct node_config *config)
 {
     struct store_config store = store_config_of(config, 0);
 
-    return store_memory_size(&store) + sizeof(struct worker) + config->buffer_size;
+    return store_memory_size(&store) + disk_size(config) + sizeof(struct worker) +
+           heap_size(config) * (config->on_disk ? 2 : 1);
 }
 
 void worker_tell_control(struct worker *worker, struct note note)
@@ -53,7 +68,7 @@ static int peer_of(const struct worker *worker, const struct rpc_link *link)
     uintptr_t offset = (uintptr_t)rpc_user(link) - (uintptr_t)worker->engine.peers;
     uintptr_t peer = offset / sizeof(struct peer);
 
-    return peer < (uintptr_t)worker->config->node_count * worker->config->lcores ? (int)peer : -1;
+    return peer < (uintptr_t)WIRE_NODES_MAX * worker->config->lcores ? (int)peer : -1;
 }
 
 static bool take_control(struct worker *worker, unsigned from, const struct rpc_message *message)
@@ -65,7 +80,9 @@ static bool take_control(struct worker *worker, unsigned from, const struct rpc_
         return barrier_receive(worker, from, type, &reader);
     if (type <= CATCHUP_END)
         return catchup_receive(worker, from, type, &reader);
-    return type <= VERIFY_DIGEST && verify_receive(worker, from, type, &reader);
+    if (type <= VERIFY_DIGEST)
+        return verify_receive(worker, from, type, &reader);
+    return type <= DURABILITY_ACKNOWLEDGED && durability_receive(worker, from, type, &reader);
 }
 
 static void take_from_peer(struct worker *worker, unsigned from, const struct rpc_message *messages,
@@ -109,12 +126,10 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
 static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
 {
     struct worker *worker = context;
-    struct note note = {.kind = NOTE_HEARTBEAT, .heartbeat.received_ns = worker->engine.now_ns};
-    const struct heartbeat *heartbeat = &note.heartbeat.body;
+    struct note note = {.kind = NOTE_HEARTBEAT,
+                        .heartbeat = {.address = from, .received_ns = worker->engine.now_ns}};
 
-    if (heartbeat_get(data, size, &note.heartbeat.body) &&
-        heartbeat->node < worker->config->node_count && heartbeat->node != worker->config->self &&
-        worker->config->addresses[heartbeat->node].ip == from.ip)
+    if (heartbeat_get(data, size, &note.heartbeat.body))
         worker_tell_control(worker, note);
     else
         worker->engine.counters.requests_malformed++;
@@ -162,17 +177,34 @@ static struct rpc *create_rpc(struct worker *worker, uint64_t seed)
     return rpc_create(&config, &host);
 }
 
+static void open_log(struct worker *worker, struct disk *disk, uint64_t seed)
+{
+    const struct catalog *catalog = worker->shared->catalog;
+    struct log *log = &worker->durability.log;
+    size_t size = heap_size(worker->config);
+
+    worker->durability.disk = disk;
+    disk_init(disk, worker->shared, worker->lcore,
+              XXH3_64bits_withSeed(&seed, sizeof(seed), worker->shared->incarnation));
+    log_init(log, (uint8_t *)(worker + 1) + size, size);
+    for (unsigned i = 0; i < catalog->table_count; i++) {
+        const struct wire_table *shape = &catalog->tables[i].shape;
+
+        log->table_ids[i] = catalog->tables[i].id ^ (shape->placement << 8 | shape->prefix_size);
+    }
+}
+
 struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t seed, void *memory)
 {
     const struct node_config *config = &shared->config;
     struct store_config store = store_config_of(config, lcore);
-    struct worker *worker = (void *)((uint8_t *)memory + store_memory_size(&store));
+    uint8_t *disk = (uint8_t *)memory + store_memory_size(&store);
+    struct worker *worker = (void *)(disk + disk_size(config));
     const struct engine_config engine = {
         .catalog = shared->catalog,
         .options = config->options,
         .node = config->self,
         .lcore = lcore,
-        .node_count = config->node_count,
         .lcores = config->lcores,
         .partitions = config->partitions,
         .clients_max = config->clients_max,
@@ -189,9 +221,15 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     worker->lcore = lcore;
     worker->status = (struct status){node_bit(config->self), true, "the node is starting"};
     STAILQ_INIT(&worker->verifier.queue);
+    STAILQ_INIT(&worker->pin.saved);
+    roster_of_config(&worker->view.roster, config);
+    if (config->on_disk) {
+        open_log(worker, (void *)disk, seed);
+        store.log = &worker->durability.log;
+    }
     store_init(&worker->store, &store, memory);
     worker->store.epoch = 1;
-    heap_init(&worker->buffers, worker + 1, config->buffer_size);
+    heap_init(&worker->buffers, worker + 1, heap_size(config));
     engine_init(&worker->engine, &engine, &worker->store, &worker->buffers);
     engine_refuse(&worker->engine, worker->status.reason);
     worker->rpc = create_rpc(worker, seed);
@@ -203,6 +241,7 @@ void worker_destroy(struct worker *worker)
 {
     store_abandon(&worker->store);
     heap_abandon(&worker->buffers);
+    heap_abandon(&worker->durability.log.heap);
 }
 
 static void take_note(struct worker *worker, const struct note *note)
@@ -212,8 +251,7 @@ static void take_note(struct worker *worker, const struct note *note)
     switch (note->kind) {
     case NOTE_HEARTBEAT:
         heartbeat_put(datagram, &note->heartbeat.body);
-        rpc_send_datagram(worker->rpc, worker->config->addresses[note->heartbeat.to], datagram,
-                          sizeof(datagram));
+        rpc_send_datagram(worker->rpc, note->heartbeat.address, datagram, sizeof(datagram));
         break;
     case NOTE_INSTALL:
         worker_install(worker, &worker->shared->offered);
@@ -237,7 +275,17 @@ static uint64_t serve(struct worker *worker)
 
     due_ns = earliest(due_ns, verify_poll(worker));
     due_ns = earliest(due_ns, catchup_poll(worker));
+    due_ns = earliest(due_ns, pin_poll(worker));
     return earliest(due_ns, barrier_poll(worker));
+}
+
+/* What the disk has done may let replies go, or an epoch open. */
+static uint64_t poll_disk(struct worker *worker)
+{
+    uint64_t acknowledged = worker->engine.acknowledged;
+    uint64_t due_ns = durability_poll(worker);
+
+    return worker->engine.acknowledged != acknowledged ? 0 : due_ns;
 }
 
 uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, unsigned count)
@@ -255,6 +303,7 @@ uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, un
         rpc_receive(worker->rpc, packets, count, engine->now_ns);
     if (worker->barrier.phase != BARRIER_STOPPED && !engine->failed)
         due_ns = serve(worker);
+    due_ns = earliest(due_ns, poll_disk(worker));
     if (engine->failed)
         worker_fence(worker);
     load_expire(engine);

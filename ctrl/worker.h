@@ -6,6 +6,8 @@
 
 #include "ctrl/barrier.h"
 #include "ctrl/catchup.h"
+#include "ctrl/durability.h"
+#include "ctrl/pin.h"
 #include "ctrl/shared.h"
 #include "ctrl/verify.h"
 
@@ -18,6 +20,8 @@ enum control_type {
     CATCHUP_END,
     VERIFY_ASK,
     VERIFY_DIGEST,
+    DURABILITY_SYNCED,
+    DURABILITY_ACKNOWLEDGED,
 };
 
 struct worker {
@@ -25,10 +29,13 @@ struct worker {
     const struct node_config *config;
     unsigned lcore;
     struct rpc *rpc;
-    bool member; /* of `view`, and so holding rows */
+    bool member;       /* of `view`, and so holding rows */
+    unsigned peer_end; /* past the view's highest lcore */
     uint64_t starved_until_ns;
     struct barrier barrier;
     struct verifier verifier;
+    struct pin pin;
+    struct durability durability;
     struct status status;
     struct store store;
     struct heap buffers;
@@ -49,11 +56,25 @@ void worker_tell_control(struct worker *worker, struct note note);
     for (unsigned p = (worker)->lcore; (p) < (worker)->store.config.partition_count; \
          (p) += (worker)->config->lcores)
 
+/* The other lcores of the view, while its links are open. */
+#define FOR_EACH_PEER(peer, worker) \
+    for (unsigned peer = 0; (peer) < (worker)->peer_end; (peer)++) \
+        if ((worker)->engine.peers[peer].link != NULL)
+
+/* The lcore through which the barrier's leader speaks. */
+static inline unsigned worker_leader(const struct worker *worker)
+{
+    return engine_worker(&worker->engine, view_leader(&worker->view), 0);
+}
+
 /* recovery.c: stops this lcore for good in its view, and reports what it holds. */
 void worker_fence(struct worker *worker);
 
 /* recovery.c: settles the open epoch as the new view says, and starts serving in it. */
 void worker_install(struct worker *worker, const struct view *view);
+
+/* recovery.c: the rest of that, which in a cold view follows the load. */
+void worker_finish_install(struct worker *worker);
 
 /* admin.c: answers a client's message, or passes it to the engine. */
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);

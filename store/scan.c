@@ -48,8 +48,8 @@ void digest_add(struct digest *digest, const struct stretch *stretch)
         digest->checksum +=
             XXH3_64bits_withSeed(row->bytes, (size_t)row->key_size + row->value_size,
                                  XXH3_64bits(header, sizeof(header)));
+        digest->rows += row->table != 0;
     }
-    digest->rows += stretch->count;
 }
 
 static void count_segment(const struct store *store, const struct segment *segment,

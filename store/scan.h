@@ -22,7 +22,7 @@ void store_scan(const struct store *store, unsigned partition, uint64_t first, u
 
 /* Sums that are equal on replicas that hold the same rows, in whatever stretches they are taken. */
 struct digest {
-    uint64_t rows;
+    uint64_t rows; /* not counting those of table 0 */
     uint64_t checksum;
 };
 

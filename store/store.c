@@ -212,13 +212,37 @@ struct row *store_write(struct store *store, const struct key *key, struct row *
         store->garbage_bytes += heap_cost(row);
         list_for_sweep(store, key->partition, row);
     }
+    if (store->config.log != NULL && !log_write(store->config.log, key, image, store->epoch))
+        return NULL;
     return row;
+}
+
+bool store_restore(struct store *store, const struct key *key, const struct image *image)
+{
+    struct row *row = store_find(store, key, NULL);
+
+    if (row != NULL && (image->value == NULL || image->size != row->value_size)) {
+        index_remove(&store->space, &store->indexes[key->partition], key->hash, row);
+        free_row(store, row);
+        row = NULL;
+    }
+    if (image->value == NULL)
+        return true;
+    if (row == NULL)
+        row = link_new_row(store, key, image->size);
+    if (row != NULL)
+        fill(store, row, image, image->epoch);
+    return row != NULL;
 }
 
 enum merge_result store_merge(struct store *store, const struct key *key, const struct image *image)
 {
     struct row *row = store_find(store, key, NULL);
 
+    if (row != NULL && !store_committed(store, row)->absent)
+        return MERGE_KNOWN;
+    if (store->config.log != NULL && !log_copy(store->config.log, key, image, store->epoch - 1))
+        return MERGE_NO_MEMORY;
     if (row == NULL) {
         row = link_new_row(store, key, image->size);
         if (row == NULL)
@@ -226,8 +250,6 @@ enum merge_result store_merge(struct store *store, const struct key *key, const 
         fill(store, row, image, image->epoch);
         return MERGE_INSERTED;
     }
-    if (!store_committed(store, row)->absent)
-        return MERGE_KNOWN;
     /* A bare placeholder on a backup is left by a write that ran out of memory. */
     if (row->epoch != store->epoch || !undo_has_room(&store->undo, sizeof(struct sweep_entry)))
         return MERGE_NO_MEMORY;
@@ -263,7 +285,7 @@ static void unlink_absent(struct store *store, unsigned partition, struct row *r
 }
 
 /* Every write of the epoch has arrived by now, so its tombstones have done their work. */
-void store_commit(struct store *store, uint64_t next_epoch)
+static void sweep(struct store *store, uint64_t next_epoch)
 {
     struct undo_log *log = &store->undo;
 
@@ -283,6 +305,13 @@ void store_commit(struct store *store, uint64_t next_epoch)
     log->sweep_count = 0;
     store->garbage_bytes = 0;
     store->epoch = next_epoch;
+}
+
+void store_commit(struct store *store, uint64_t next_epoch)
+{
+    if (store->config.log != NULL)
+        log_commit(store->config.log, store->epoch);
+    sweep(store, next_epoch);
 }
 
 static void restore(struct store *store, const struct undo_entry *entry, struct row *original)
@@ -329,7 +358,9 @@ void store_rollback(struct store *store, uint64_t next_epoch)
         restore(store, entry, row);
         unlock(row);
     }
-    store_commit(store, next_epoch);
+    if (store->config.log != NULL)
+        log_rollback(store->config.log);
+    sweep(store, next_epoch);
 }
 
 bool store_reclaim(struct store *store)

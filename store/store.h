@@ -8,6 +8,7 @@
 #pragma once
 
 #include "store/index.h"
+#include "store/log.h"
 #include "store/undo.h"
 
 struct store_config {
@@ -17,6 +18,7 @@ struct store_config {
     unsigned partition_count;
     unsigned first;
     unsigned stride;
+    struct log *log; /* takes every write, copy and commit; NULL to keep nothing on disk */
 };
 
 struct store_usage {
@@ -136,6 +138,9 @@ enum merge_result {
 /* Takes another replica's image of a row as of the last committed epoch (hazard 14). */
 enum merge_result store_merge(struct store *store, const struct key *key,
                               const struct image *image);
+
+/* Between epochs: sets or removes a row from the log. False if memory is out. */
+bool store_restore(struct store *store, const struct key *key, const struct image *image);
 
 /* Each ends the open epoch and opens `next_epoch`. No lock may be held at a commit. */
 void store_commit(struct store *store, uint64_t next_epoch);

@@ -117,11 +117,12 @@ void client_answer(struct engine *engine, struct client_handle handle, uint32_t 
 static const char *find_procedure(const struct engine *engine, const struct wire_request *header,
                                   struct reader *body, unsigned *procedure)
 {
-    if (header->flags & ~(WIRE_SNAPSHOT | WIRE_REPEAT))
+    if (header->flags & ~(WIRE_SNAPSHOT | WIRE_REPEAT | WIRE_READ_ONLY))
         return "the request has a flag that this server does not know";
-    *procedure = header->kind == WIRE_READ ? PROCEDURE_READ : PROCEDURE_COMMIT;
-    if (header->kind == WIRE_READ)
+    *procedure = header->kind == WIRE_READ ? PROCEDURE_READ : PROCEDURE_SCAN;
+    if (header->kind == WIRE_READ || header->kind == WIRE_SCAN)
         return NULL;
+    *procedure = PROCEDURE_COMMIT;
     if (header->identity.home >= engine->config.partitions)
         return "the request's home is not a partition";
     if (header->kind == WIRE_COMMIT)
@@ -130,7 +131,12 @@ static const char *find_procedure(const struct engine *engine, const struct wire
     int found = catalog_find_procedure(engine->config.catalog, get_u32(body));
 
     *procedure = (unsigned)found;
-    return found < 0 ? "no procedure has this name" : NULL;
+    if (found < 0)
+        return "no procedure has this name";
+    if ((header->flags & WIRE_READ_ONLY) &&
+        !(engine->config.catalog->procedures[found].definition->flags & SCAR_READ_ONLY))
+        return "the procedure is not declared read-only";
+    return NULL;
 }
 
 static bool must_wait(const struct engine *engine, const struct client *client, unsigned queued_max)

@@ -31,7 +31,7 @@ struct client *client_find(struct engine *engine, struct client_handle handle);
 /* Closes the link, so that the client learns that its requests have an unknown fate. */
 void client_disconnect(struct engine *engine, struct client_handle handle);
 
-/* Queues a READ, COMMIT or CALL, or answers at once if it cannot run. */
+/* Queues a READ, SCAN, COMMIT or CALL, or answers at once if it cannot run. */
 void client_submit(struct engine *engine, struct client *client, const struct wire_request *header,
                    struct reader *body);
 

@@ -1,9 +1,9 @@
 /*
  * What an lcore counts about transactions. The names here are the names on the wire, beside the
  * RPC's counters, the host's, the histograms "latency_ns" (submission to acknowledgement) and
- * "commit_request_ns" (submission to the release of locks), and these gauges: epoch, rows,
- * memory_used, memory_limit, buffer_used, records, clients, load_running,
- * partitions_joining and partitions_copied.
+ * "commit_request_ns" (submission to the release of locks), and these gauges: epoch, acknowledged,
+ * rows, memory_used, memory_limit, buffer_used, records, clients, load_running, partitions_joining
+ * and partitions_copied.
  */
 #pragma once
 
@@ -50,6 +50,11 @@
     X(recoveries_rolled_back) /* a view undid writes */ \
     X(promotions) \
     X(evictions) /* this lcore found itself outside the view and dropped its rows */ \
+    X(log_bytes) \
+    X(checkpoints) \
+    X(cold_starts)    /* loads from disk */ \
+    X(recovered_rows) /* by the last of them, */ \
+    X(recovery_ns)    /* which took this long */ \
     X(rows_copied) \
     X(copies_merged) /* into the before-image of a row that a live write reached first */
 

@@ -4,6 +4,7 @@
 #include <assert.h>
 
 #include "txn/interactive.h"
+#include "txn/listing.h"
 
 /* Batches in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting.
  */
@@ -22,7 +23,7 @@
 void engine_init(struct engine *engine, const struct engine_config *config, struct store *store,
                  struct heap *buffers)
 {
-    size_t peers_size = (size_t)config->node_count * config->lcores * sizeof(struct peer);
+    size_t peers_size = (size_t)WIRE_NODES_MAX * config->lcores * sizeof(struct peer);
 
     memset(engine, 0, sizeof(*engine));
     engine->config = *config;
@@ -155,9 +156,11 @@ void engine_start(struct txn *txn, unsigned procedure)
         txn->run = stored->definition->run;
         txn->module = stored->module;
         txn->read_only = stored->definition->flags & SCAR_READ_ONLY;
+    } else if (procedure == PROCEDURE_COMMIT) {
+        txn->run = interactive_commit;
     } else if (procedure != PROCEDURE_END) {
-        txn->read_only = procedure == PROCEDURE_READ;
-        txn->run = txn->read_only ? interactive_read : interactive_commit;
+        txn->run = procedure == PROCEDURE_READ ? interactive_read : listing_page;
+        txn->read_only = true;
     }
     begin_attempt(txn);
 }
@@ -268,6 +271,8 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
     struct txn *txn;
 
     engine->epoch_flags = flags;
+    engine->ended = 0;
+    outbox_open_epoch(&engine->outbox);
     engine->wants_memory = false;
     engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
     if (!TAILQ_EMPTY(&engine->parked))

@@ -23,6 +23,7 @@
 /* The counters of the built-in transactions follow those of the catalog's procedures. */
 enum {
     PROCEDURE_READ = CATALOG_PROCEDURES_MAX,
+    PROCEDURE_SCAN,
     PROCEDURE_COMMIT,
     PROCEDURE_END
 };
@@ -33,6 +34,7 @@ enum {
 #define EPOCH_RESERVED 4U /* admit only the transactions that are starving */
 #define EPOCH_FORGET 8U   /* at-most-once records take too much memory */
 #define EPOCH_BUSY 16U    /* there is much to batch: do not hurry to close */
+#define EPOCH_PIN 32U     /* pin the epoch that has just committed, for a backup */
 
 /* How much of the buffer heap each kind of user may fill, in eighths. The RPC may fill it all. */
 enum buffer_share {
@@ -48,11 +50,13 @@ struct route {
     uint16_t reader;  /* the nearest worker with a whole copy */
     uint8_t lcore;
     bool local; /* this lcore is among its copies */
+    bool whole; /* and has all of it */
 };
 
 struct peer {
     struct rpc_link *link; /* NULL outside the view */
     uint64_t epoch;        /* the last that it was told of */
+    uint64_t synced;       /* the last that it has on disk, as the barrier's leader knows */
 };
 
 struct engine_config {
@@ -60,7 +64,6 @@ struct engine_config {
     struct txn_options options;
     unsigned node;
     unsigned lcore;
-    unsigned node_count;
     unsigned lcores;
     unsigned partitions;
     unsigned clients_max;
@@ -90,6 +93,9 @@ struct engine {
 
     /* Set by ctrl/. */
     uint32_t view;
+    unsigned rank; /* among the `workers` of the cluster, for generators */
+    unsigned workers;
+    uint64_t acknowledged;   /* replies may tell of this epoch, and of no later one */
     uint64_t floor;          /* every write of this view comes after it (hazard 3) */
     uint64_t lease_until_ns; /* no newer view can commit before this */
     uint64_t round_trip_ns;  /* to the farthest peer */

@@ -32,8 +32,7 @@ const char *load_control(struct engine *engine, const struct wire_load *order,
     const struct catalog_generator *generator = &config->catalog->generators[found];
     size_t state_size = generator->definition->state_size;
     void *state = engine_allocate(engine, SHARE_TRANSACTIONS, state_size);
-    struct scar_worker worker = {engine->self, config->node_count * config->lcores,
-                                 config->partitions, order->seed};
+    struct scar_worker worker = {engine->rank, engine->workers, config->partitions, order->seed};
 
     if (state == NULL)
         return ENGINE_SHORT_TEXT;

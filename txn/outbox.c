@@ -10,6 +10,12 @@
 #define OUTCOME_SETTLED 8U
 #define OUTCOME_MID_EPOCH 16U /* rows read at some moment within the epoch */
 
+enum fate {
+    FATE_COMMITTED,
+    FATE_ROLLED_BACK,
+    FATE_UNKNOWN
+};
+
 struct outcome {
     uint64_t submitted_ns;
     uint16_t procedure;
@@ -29,7 +35,15 @@ struct held_reply {
 void outbox_init(struct outbox *outbox)
 {
     *outbox = (struct outbox){0};
-    STAILQ_INIT(&outbox->chunks);
+    STAILQ_INIT(&outbox->outcomes.chunks);
+    STAILQ_INIT(&outbox->snapshots.chunks);
+}
+
+void outbox_open_epoch(struct outbox *outbox)
+{
+    outbox->outcomes.last = NULL;
+    outbox->snapshots.last = NULL;
+    outbox->replies = 0;
 }
 
 static size_t entry_size(enum txn_origin origin, size_t body_size)
@@ -39,10 +53,9 @@ static size_t entry_size(enum txn_origin origin, size_t body_size)
     return sizeof(struct outcome) + sizeof(struct held_reply) + (body_size + 7) / 8 * 8;
 }
 
-static void *reserve(struct engine *engine, size_t size)
+static void *reserve(struct engine *engine, struct outbox_queue *queue, uint64_t epoch, size_t size)
 {
-    struct outbox *outbox = &engine->outbox;
-    struct outbox_chunk *chunk = outbox->last;
+    struct outbox_chunk *chunk = queue->last;
 
     if (chunk == NULL || chunk->capacity - chunk->used < size) {
         size_t capacity = size > CHUNK_SIZE ? size : CHUNK_SIZE;
@@ -50,9 +63,9 @@ static void *reserve(struct engine *engine, size_t size)
         chunk = engine_allocate(engine, SHARE_REPLIES, sizeof(*chunk) + capacity);
         if (chunk == NULL)
             return NULL;
-        *chunk = (struct outbox_chunk){.epoch = engine->store->epoch, .capacity = capacity};
-        STAILQ_INSERT_TAIL(&outbox->chunks, chunk, queue);
-        outbox->last = chunk;
+        *chunk = (struct outbox_chunk){.epoch = epoch, .capacity = capacity};
+        STAILQ_INSERT_TAIL(&queue->chunks, chunk, queue);
+        queue->last = chunk;
     }
     chunk->used += size;
     return chunk->entries + chunk->used - size;
@@ -123,20 +136,24 @@ void outbox_add(struct txn *txn)
 {
     struct engine *engine = txn->engine;
     struct outcome outcome = outcome_of(txn);
+    bool snapshot = txn->now.mode == READ_SNAPSHOT;
+    uint64_t epoch = engine->store->epoch - snapshot;
 
-    if (txn->now.mode == READ_SNAPSHOT) {
+    if (epoch <= engine->acknowledged) {
         if (txn->origin == ORIGIN_CLIENT) {
             struct held_reply header = reply_of(txn);
 
-            send(engine, &outcome, engine->store->epoch - 1, &header, txn->now.reply);
+            send(engine, &outcome, epoch, &header, txn->now.reply);
         }
         count(engine, &outcome);
         return;
     }
 
-    struct outcome *entry = reserve(engine, entry_size(txn->origin, txn->now.reply_size));
+    struct outcome *entry =
+        reserve(engine, snapshot ? &engine->outbox.snapshots : &engine->outbox.outcomes, epoch,
+                entry_size(txn->origin, txn->now.reply_size));
 
-    engine->ended++;
+    engine->ended += !snapshot;
     if (entry == NULL) {
         /* A client asks again, and the record answers. Nothing else could make up for it. */
         if (txn->origin == ORIGIN_CLIENT)
@@ -151,17 +168,16 @@ void outbox_add(struct txn *txn)
 
         *held = reply_of(txn);
         put_bytes(held->body, txn->now.reply, held->size);
-        engine->outbox.replies++;
+        engine->outbox.replies += !snapshot;
     }
     engine->load.held += txn->origin == ORIGIN_LOAD;
 }
 
 static void release_reply(struct engine *engine, const struct outcome *outcome, uint64_t epoch,
-                          enum outbox_fate fate)
+                          enum fate fate)
 {
     const struct held_reply *held = (const void *)(outcome + 1);
 
-    engine->outbox.replies--;
     if (fate == FATE_COMMITTED)
         send(engine, outcome, epoch, held, held->body);
     else if (fate == FATE_ROLLED_BACK)
@@ -170,8 +186,7 @@ static void release_reply(struct engine *engine, const struct outcome *outcome, 
         client_disconnect(engine, held->client);
 }
 
-static void release_chunk(struct engine *engine, const struct outbox_chunk *chunk,
-                          enum outbox_fate fate)
+static void release_chunk(struct engine *engine, const struct outbox_chunk *chunk, enum fate fate)
 {
     for (size_t offset = 0; offset < chunk->used;) {
         const struct outcome *outcome = (const void *)(chunk->entries + offset);
@@ -190,16 +205,41 @@ static void release_chunk(struct engine *engine, const struct outbox_chunk *chun
     }
 }
 
-void outbox_release(struct engine *engine, enum outbox_fate fate)
+/* Lets go of the chunks whose epochs lie from `first` to `last`. */
+static void release_queue(struct engine *engine, struct outbox_queue *queue, uint64_t first,
+                          uint64_t last, enum fate fate)
 {
-    struct outbox *outbox = &engine->outbox;
     struct outbox_chunk *chunk;
+    struct outbox_chunk *next;
 
-    outbox->last = NULL;
-    while ((chunk = STAILQ_FIRST(&outbox->chunks)) != NULL) {
-        STAILQ_REMOVE_HEAD(&outbox->chunks, queue);
+    STAILQ_FOREACH_SAFE (chunk, &queue->chunks, queue, next) {
+        if (chunk->epoch > last)
+            break;
+        if (chunk->epoch < first)
+            continue;
+        STAILQ_REMOVE(&queue->chunks, chunk, outbox_chunk, queue);
+        if (chunk == queue->last)
+            queue->last = NULL;
         release_chunk(engine, chunk, fate);
         engine_free(engine, chunk);
     }
+}
+
+void outbox_release(struct engine *engine)
+{
+    release_queue(engine, &engine->outbox.outcomes, 0, engine->acknowledged, FATE_COMMITTED);
+    release_queue(engine, &engine->outbox.snapshots, 0, engine->acknowledged, FATE_COMMITTED);
+}
+
+void outbox_roll_back(struct engine *engine)
+{
+    release_queue(engine, &engine->outbox.outcomes, engine->store->epoch, UINT64_MAX,
+                  FATE_ROLLED_BACK);
+}
+
+void outbox_abandon(struct engine *engine)
+{
+    release_queue(engine, &engine->outbox.outcomes, 0, UINT64_MAX, FATE_UNKNOWN);
+    release_queue(engine, &engine->outbox.snapshots, 0, UINT64_MAX, FATE_UNKNOWN);
     engine->ended = 0;
 }

@@ -1,6 +1,6 @@
 /*
- * The outcomes that wait for their epoch to commit (hazards 1 and 7). Nothing here is sent to a
- * client or counted as committed before then. Owned by one lcore.
+ * The outcomes that wait for their epoch to be acknowledged (hazards 1, 7 and 15). Nothing here is
+ * sent to a client or counted as committed before then. Owned by one lcore.
  */
 #pragma once
 
@@ -14,22 +14,28 @@ struct outbox_chunk {
     _Alignas(8) uint8_t entries[];
 };
 
-struct outbox {
+struct outbox_queue {
     STAILQ_HEAD(, outbox_chunk) chunks;
-    struct outbox_chunk *last; /* if it is of the open epoch */
-    unsigned replies;          /* held for clients */
+    struct outbox_chunk *last; /* if it was begun in the open epoch */
+};
+
+struct outbox {
+    struct outbox_queue outcomes;
+    struct outbox_queue snapshots; /* reads of the epoch before, until that is on disk */
+    unsigned replies;              /* that clients await of the open epoch */
 };
 
 void outbox_init(struct outbox *outbox);
+void outbox_open_epoch(struct outbox *outbox);
 
-/* Holds the outcome of a transaction, or delivers it now if it read a committed epoch. */
+/* Holds the outcome of a transaction, or delivers it now if it read an acknowledged epoch. */
 void outbox_add(struct txn *txn);
 
-enum outbox_fate {
-    FATE_COMMITTED,
-    FATE_ROLLED_BACK,
-    FATE_UNKNOWN, /* this lcore has left the view, and its clients must ask elsewhere */
-};
+/* Delivers the outcomes of the epochs through engine->acknowledged. */
+void outbox_release(struct engine *engine);
 
-/* Lets go of all the outcomes held. */
-void outbox_release(struct engine *engine, enum outbox_fate fate);
+/* Tells the open epoch's clients to try again. */
+void outbox_roll_back(struct engine *engine);
+
+/* This lcore can no longer learn any outcome's fate, so all their clients must ask elsewhere. */
+void outbox_abandon(struct engine *engine);

@@ -107,7 +107,7 @@ struct scar_procedure {
 };
 
 /*
- * Where a generator runs. Workers are numbered node * lcores + lcore, from 0. With every node up,
+ * Where a generator runs. Workers are the lcores of each node in turn, from 0. With every node up,
  * partition p has its primary on worker p % workers.
  */
 struct scar_worker {

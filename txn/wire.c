@@ -5,7 +5,7 @@
 
 #define REQUEST_SIZE 6
 #define IDENTITY_SIZE 28
-#define MAP_FIXED_SIZE 27
+#define MAP_FIXED_SIZE 60
 
 uint32_t wire_name_id(const char *name)
 {
@@ -227,6 +227,57 @@ bool wire_get_load(struct reader *reader, struct wire_load *load)
     return !reader->failed;
 }
 
+uint8_t *wire_put_scan(uint8_t *at, const struct wire_scan *scan)
+{
+    at = put_u32(at, scan->table);
+    at = put_u16(at, scan->partition);
+    at = put_u8(at, scan->want);
+    at = put_u32(at, scan->page_size);
+    return put_u64(at, scan->cursor);
+}
+
+bool wire_get_scan(struct reader *reader, struct wire_scan *scan)
+{
+    scan->table = get_u32(reader);
+    scan->partition = get_u16(reader);
+    scan->want = get_u8(reader);
+    scan->page_size = get_u32(reader);
+    scan->cursor = get_u64(reader);
+    return !reader->failed;
+}
+
+uint8_t *wire_put_address(uint8_t *at, struct rpc_address address)
+{
+    return put_u16(put_u32(at, address.ip), address.port);
+}
+
+struct rpc_address wire_get_address(struct reader *reader)
+{
+    struct rpc_address address = {.ip = get_u32(reader)};
+
+    address.port = get_u16(reader);
+    return address;
+}
+
+uint8_t *wire_put_order(uint8_t *at, const struct wire_order *order)
+{
+    at = put_u8(at, order->action);
+    at = put_u8(at, order->node);
+    at = wire_put_address(at, order->address);
+    at = wire_put_address(at, order->management);
+    return put_u64(at, order->keep);
+}
+
+bool wire_get_order(struct reader *reader, struct wire_order *order)
+{
+    order->action = get_u8(reader);
+    order->node = get_u8(reader);
+    order->address = wire_get_address(reader);
+    order->management = wire_get_address(reader);
+    order->keep = get_u64(reader);
+    return !reader->failed;
+}
+
 static uint8_t *put_text(uint8_t *at, const char *text)
 {
     size_t size = strlen(text);
@@ -269,10 +320,8 @@ uint8_t *wire_put_map(uint8_t *at, const struct wire_map *map)
     at = put_u64(at, map->reachable);
     at = put_text(at, map->protocol);
     at = put_text(at, map->reason);
-    for (unsigned i = 0; i < map->node_count; i++) {
-        at = put_u32(at, map->nodes[i].ip);
-        at = put_u16(at, map->nodes[i].port);
-    }
+    for (unsigned i = 0; i < map->node_count; i++)
+        at = wire_put_address(at, map->nodes[i]);
     for (unsigned i = 0; i < (unsigned)map->partitions + map->lcores; i++) {
         at = put_u64(at, map->placement[i].replicas);
         at = put_u64(at, map->placement[i].joining);
@@ -283,7 +332,11 @@ uint8_t *wire_put_map(uint8_t *at, const struct wire_map *map)
         at = put_u8(at, map->tables[i].placement);
         at = put_u8(at, map->tables[i].prefix_size);
     }
-    return at;
+    at = put_u64(at, map->voters);
+    at = put_u64(at, map->invited);
+    at = put_u64(at, map->draining);
+    at = put_u64(at, map->leaving);
+    return put_u8(at, map->on_disk);
 }
 
 static bool get_map_shape(struct reader *reader, struct wire_map *map)
@@ -302,16 +355,14 @@ static bool get_map_shape(struct reader *reader, struct wire_map *map)
            map->partitions <= WIRE_PARTITIONS_MAX;
 }
 
-/* Bytes after the tables are ignored, so that a later release can add fields. */
+/* Bytes after the last field are ignored, so that a later release can add fields. */
 bool wire_get_map(struct reader *reader, struct wire_map *map)
 {
     if (!get_map_shape(reader, map) || !get_text(reader, map->protocol, sizeof(map->protocol)) ||
         !get_text(reader, map->reason, sizeof(map->reason)))
         return false;
-    for (unsigned i = 0; i < map->node_count; i++) {
-        map->nodes[i].ip = get_u32(reader);
-        map->nodes[i].port = get_u16(reader);
-    }
+    for (unsigned i = 0; i < map->node_count; i++)
+        map->nodes[i] = wire_get_address(reader);
     for (unsigned i = 0; i < (unsigned)map->partitions + map->lcores; i++) {
         map->placement[i].replicas = get_u64(reader);
         map->placement[i].joining = get_u64(reader);
@@ -325,5 +376,10 @@ bool wire_get_map(struct reader *reader, struct wire_map *map)
         map->tables[i].placement = get_u8(reader);
         map->tables[i].prefix_size = get_u8(reader);
     }
+    map->voters = get_u64(reader);
+    map->invited = get_u64(reader);
+    map->draining = get_u64(reader);
+    map->leaving = get_u64(reader);
+    map->on_disk = get_u8(reader);
     return !reader->failed;
 }

@@ -51,11 +51,31 @@ enum wire_kind {
     WIRE_VERIFY,
     /* A wire_load: starts a generator on this lcore, in place of any other, or stops it. */
     WIRE_LOAD,
+    /*
+     * A wire_scan, to the partition's lcore on one of its replicas. Replies with u64 the next
+     * cursor (0 at the partition's end), u32 how many rows the page has, perhaps none, and an entry
+     * for each: FETCH for a key alone, PUT with its value. A row that exists throughout is met
+     * once.
+     */
+    WIRE_SCAN,
+    /*
+     * u64 epoch, u32 page. With epoch 0, to any lcore: pins an epoch on all, and replies with it.
+     * Otherwise, to each lcore of each member, for pages 0, 1, 2... in turn: replies with u8
+     * whether this is its last page, and PUT entries. Together they hold each row of that epoch
+     * once. CONFLICT means that the pin or a page is lost, and the backup must begin again.
+     */
+    WIRE_BACKUP,
+    /*
+     * A wire_order, to every node, since only the Raft leader acts on it. OK means only that it is
+     * allowed: send it again until the map shows it.
+     */
+    WIRE_ORDER,
 };
 
 /* Request flags. */
-#define WIRE_SNAPSHOT 1U /* snapshot isolation, rather than serializable */
-#define WIRE_REPEAT 2U   /* an earlier attempt of this request has an unknown fate */
+#define WIRE_SNAPSHOT 1U  /* snapshot isolation, rather than serializable */
+#define WIRE_REPEAT 2U    /* an earlier attempt of this request has an unknown fate */
+#define WIRE_READ_ONLY 4U /* CALL: refuse a procedure that is not declared read-only */
 
 /* Reply flags. */
 #define WIRE_SERIALIZABLE 1U
@@ -162,6 +182,38 @@ struct wire_load {
     const uint8_t *parameters;
 };
 
+enum wire_scan_want {
+    SCAN_COUNT,
+    SCAN_KEYS,
+    SCAN_VALUES
+};
+
+#define WIRE_PAGE_HEADER_SIZE 12
+#define WIRE_CURSOR_BITS 48 /* a scan's cursors have only their top bits set */
+
+struct wire_scan {
+    uint32_t table;
+    uint16_t partition; /* for a table placed everywhere, any one of those partitions */
+    uint8_t want;
+    uint32_t page_size; /* in bytes, roughly */
+    uint64_t cursor;    /* 0 at first; good on any replica */
+};
+
+enum wire_action {
+    ORDER_ADD = 1, /* invites a node; for one that is there, undoes a drain or removal */
+    ORDER_DRAIN,   /* moves its primaries, and its replicas if there is room, to the others */
+    ORDER_REMOVE,  /* drains it, if it is alive, and then takes it off the roster */
+    ORDER_RECOVER, /* makes `keep` the whole cluster, when a majority is lost for good */
+};
+
+struct wire_order {
+    uint8_t action;
+    uint8_t node;
+    struct rpc_address address; /* ADD only */
+    struct rpc_address management;
+    uint64_t keep;
+};
+
 struct wire_table {
     char name[WIRE_NAME_MAX + 1];
     uint8_t placement; /* enum scar_placement */
@@ -175,7 +227,7 @@ struct wire_partition {
     uint8_t primary;
 };
 
-#define WIRE_REASON_MAX 160
+#define WIRE_REASON_MAX 240
 
 /*
  * Partition p lives on lcore p % lcores of each of its replicas, and lcore l listens on its node's
@@ -185,7 +237,7 @@ struct wire_partition {
 struct wire_map {
     uint32_t view;
     uint8_t self;
-    uint8_t node_count;
+    uint8_t node_count; /* past the highest; see `voters` for which exist */
     uint8_t lcores;
     uint8_t replicas;
     uint16_t partitions;
@@ -197,6 +249,11 @@ struct wire_map {
     struct rpc_address nodes[WIRE_NODES_MAX];
     struct wire_partition placement[WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX];
     struct wire_table tables[WIRE_TABLES_MAX];
+    uint64_t voters;   /* the cluster's nodes, dead or alive; those not leaving are its workers */
+    uint64_t invited;  /* added, and not yet heard from */
+    uint64_t draining; /* of the voters */
+    uint64_t leaving;  /* of those */
+    bool on_disk;
 };
 
 uint32_t wire_name_id(const char *name); /* never 0 */
@@ -232,6 +289,17 @@ bool wire_get_verdict(struct reader *reader, struct wire_verdict *verdict);
 size_t wire_load_size(const struct wire_load *load);
 uint8_t *wire_put_load(uint8_t *at, const struct wire_load *load);
 bool wire_get_load(struct reader *reader, struct wire_load *load);
+
+#define WIRE_SCAN_SIZE 19
+uint8_t *wire_put_scan(uint8_t *at, const struct wire_scan *scan);
+bool wire_get_scan(struct reader *reader, struct wire_scan *scan);
+
+#define WIRE_ORDER_SIZE 22
+uint8_t *wire_put_order(uint8_t *at, const struct wire_order *order);
+bool wire_get_order(struct reader *reader, struct wire_order *order);
+
+uint8_t *wire_put_address(uint8_t *at, struct rpc_address address);
+struct rpc_address wire_get_address(struct reader *reader);
 
 size_t wire_map_size(const struct wire_map *map);
 uint8_t *wire_put_map(uint8_t *at, const struct wire_map *map);

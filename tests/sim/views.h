@@ -5,6 +5,11 @@
 
 struct sim;
 
+static inline uint64_t all_nodes(const struct node_config *config)
+{
+    return UINT64_MAX >> (64 - config->node_count);
+}
+
 void views_apply(struct sim *sim, const uint8_t *entry, size_t size);
 
 unsigned views_barrier_leader(const struct sim *sim);

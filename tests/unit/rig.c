@@ -337,6 +337,7 @@ void rig_change_view(uint64_t survivors, uint64_t newcomers)
                          .session = rig.view.id + 1,
                          .members = survivors | newcomers,
                          .survivors = survivors};
+    roster_of_config(&next.roster, &rig.config);
     FOR_EACH_NODE (node, next.members)
         next.incarnations[node] = 1;
     FOR_EACH_NODE (node, survivors) {

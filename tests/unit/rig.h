@@ -10,7 +10,7 @@
 #include <setjmp.h>
 #include <stdarg.h>
 
-#include "ctrl/control.h"
+#include "ctrl/planner.h"
 #include "ctrl/worker.h"
 
 #include <cmocka.h>

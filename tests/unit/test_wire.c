@@ -120,12 +120,17 @@ static const struct wire_map example_map = {
     .nodes = {{.ip = 0x0a000001, .port = 5}, {.ip = 0x0a000002, .port = 6}},
     .placement = {{.replicas = 2, .joining = 1, .primary = 1}, {.replicas = 3}},
     .tables = {{.name = "t", .placement = SCAR_PLACE_PREFIX, .prefix_size = 4}},
+    .voters = 3,
+    .invited = 4,
+    .draining = 1,
+    .on_disk = true,
 };
 
 #define MAP_SHAPE U32("\7") "\1\2\1\2" U16("\1") "\1" U64("\3") U64("\2") "\4scar\3why"
 #define MAP_NODES "\1\0\0\12" U16("\5") "\2\0\0\12" U16("\6")
 #define MAP_PARTITIONS U64("\2") U64("\1") "\1" U64("\3") U64("\0") "\0"
-#define MAP_BYTES MAP_SHAPE MAP_NODES MAP_PARTITIONS "\1t\1\4"
+#define MAP_ROSTER U64("\3") U64("\4") U64("\1") U64("\0")
+#define MAP_BYTES MAP_SHAPE MAP_NODES MAP_PARTITIONS "\1t\1\4" MAP_ROSTER "\1"
 
 static void maps(void **state)
 {
