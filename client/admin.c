@@ -61,8 +61,7 @@ enum scar_status admin_send(struct scar_client *client, const struct admin_reque
 bool admin_visit_counters(const struct scar_result *result, admin_counter_visitor *visit,
                           void *context)
 {
-    struct scar_value body = scar_result_value(result, 0);
-    struct reader reader = reader_of(body.data, body.size);
+    struct reader reader = result_body(result);
     char name[ADMIN_COUNTER_NAME_MAX + 1];
     struct wire_counter counter;
 
@@ -105,8 +104,7 @@ static void on_surveyed(void *context, const struct scar_result *result)
     const struct question *question = context;
     struct admin_survey *survey = question->survey;
     struct wire_map *map = &survey->maps[question->node];
-    struct scar_value body = scar_result_value(result, 0);
-    struct reader reader = reader_of(body.data, body.size);
+    struct reader reader = result_body(result);
 
     --*question->unanswered;
     if (result->status != SCAR_OK || !wire_get_map(&reader, map))

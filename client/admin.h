@@ -52,6 +52,17 @@ typedef void admin_counter_visitor(void *context, const char *name, uint64_t val
 bool admin_visit_counters(const struct scar_result *result, admin_counter_visitor *visit,
                           void *context);
 
+/* Takes PUT entries as a node sent them, perhaps none. False ends the backup with SCAR_ABORTED. */
+typedef bool admin_page_sink(void *context, struct reader entries);
+
+/*
+ * One attempt at a backup. If `done` gets SCAR_OK, `sink` has had each row of the result's epoch
+ * once. After SCAR_CONFLICT or SCAR_UNAVAILABLE, drop the pages and try again. `sink` never runs
+ * after `done`, though requests to a dead node may stay outstanding until their deadline.
+ */
+enum scar_status admin_backup_async(struct scar_client *client, admin_page_sink *sink,
+                                    scar_callback *done, void *context);
+
 /* The requests that follow block. */
 
 enum scar_status admin_send(struct scar_client *client, const struct admin_request *request);

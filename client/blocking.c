@@ -57,6 +57,23 @@ enum scar_status scar_delete(struct scar_client *client, const char *table, cons
                         scar_delete_async(client, table, key, key_size, client_wake, client));
 }
 
+enum scar_status scar_scan(struct scar_client *client, const char *table,
+                           enum scar_scan_detail detail, uint64_t cursor, size_t page_size)
+{
+    return CLIENT_BLOCK(
+        client, scar_scan_async(client, table, detail, cursor, page_size, client_wake, client));
+}
+
+enum scar_status scar_count(struct scar_client *client, const char *table, uint64_t *count)
+{
+    enum scar_status status =
+        CLIENT_BLOCK(client, scar_count_async(client, table, client_wake, client));
+
+    if (count != NULL)
+        *count = status == SCAR_OK ? client->kept.row_count : 0;
+    return status;
+}
+
 enum scar_status scar_call(struct scar_client *client, const char *procedure, const void *input,
                            size_t input_size, const struct scar_call_options *options,
                            struct scar_value *reply)

@@ -35,10 +35,14 @@ struct scar_result {
     enum scar_status status;
     bool serializable;
     bool wrote; /* or may have */
+    uint32_t view;
     uint64_t epoch;
     const char *message;
-    const struct scar_value *values;
+    const struct scar_value *values; /* and after them, a page's keys */
     size_t value_count;
+    size_t key_count;
+    uint64_t row_count;
+    uint64_t cursor;
 };
 
 enum request_state {
@@ -235,5 +239,6 @@ struct reply_result {
 
 void result_decode(struct reply_result *decoded, const struct request *request,
                    const struct wire_reply *reply, struct reader body);
+struct reader result_body(const struct scar_result *result); /* its value 0 */
 void result_copy_text(char *text, size_t size, struct reader body);
 void result_fail(scar_callback *done, void *context, enum scar_status status, const char *message);

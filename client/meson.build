@@ -3,6 +3,7 @@ client_lib = static_library('client',
   'admin.c', 'alarms.c', 'blocking.c', 'channel.c', 'client.c', 'operations.c', 'request.c',
   'resolve.c', 'result.c', 'routing.c', 'rowset.c', 'slots.c', 'socket.c', 'transact.c',
   'transaction.c', 'verify.c',
+  'backup.c', 'scan.c',
   dependencies: client_deps, pic: true, gnu_symbol_visibility: 'hidden')
 client_dep = declare_dependency(link_with: client_lib, dependencies: client_deps)
 

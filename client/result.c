@@ -71,6 +71,7 @@ void result_decode(struct reply_result *decoded, const struct request *request,
         .status = status,
         .serializable = request->header.kind == WIRE_READ || (reply->flags & WIRE_SERIALIZABLE),
         .wrote = request->writes,
+        .view = reply->view,
         .epoch = reply->epoch,
         .message = "",
         .values = &decoded->value,
@@ -108,6 +109,30 @@ struct scar_value scar_result_value(const struct scar_result *result, size_t ind
     return index < result->value_count ? result->values[index] : (struct scar_value){0};
 }
 
+struct reader result_body(const struct scar_result *result)
+{
+    struct scar_value body = scar_result_value(result, 0);
+
+    return reader_of(body.data, body.size);
+}
+
+uint64_t scar_result_row_count(const struct scar_result *result)
+{
+    return result->row_count;
+}
+
+struct scar_value scar_result_key(const struct scar_result *result, size_t index)
+{
+    if (index >= result->key_count)
+        return (struct scar_value){0};
+    return result->values[result->value_count + index];
+}
+
+uint64_t scar_result_cursor(const struct scar_result *result)
+{
+    return result->cursor;
+}
+
 bool scar_result_serializable(const struct scar_result *result)
 {
     return result->serializable;
@@ -126,13 +151,14 @@ const struct scar_result *scar_last_result(const struct scar_client *client)
 /* One block holds the array of values and then their bytes, each aligned for any integer. */
 static bool keep_values(struct scar_client *client, const struct scar_result *result)
 {
-    size_t size = result->value_count * sizeof(struct scar_value);
+    size_t count = result->value_count + result->key_count;
+    size_t size = count * sizeof(struct scar_value);
     struct scar_value *values;
     uint8_t *at;
 
-    if (result->value_count == 0)
+    if (count == 0)
         return true;
-    for (size_t i = 0; i < result->value_count; i++)
+    for (size_t i = 0; i < count; i++)
         size += roundup(result->values[i].size, sizeof(uint64_t));
     if (size > client->kept_capacity) {
         free(client->kept_memory);
@@ -142,8 +168,8 @@ static bool keep_values(struct scar_client *client, const struct scar_result *re
     values = client->kept_memory;
     if (values == NULL)
         return false;
-    at = (uint8_t *)(values + result->value_count);
-    for (size_t i = 0; i < result->value_count; i++) {
+    at = (uint8_t *)(values + count);
+    for (size_t i = 0; i < count; i++) {
         values[i] = result->values[i];
         if (values[i].data == NULL)
             continue;
@@ -166,6 +192,8 @@ void scar_keep_result(void *client, const struct scar_result *result)
         return;
     /* SCAR_NO_MEMORY would say that nothing changed, which holds only of a read. */
     keeper->kept.value_count = 0;
+    keeper->kept.key_count = 0;
+    keeper->kept.row_count = 0;
     if (result->status == SCAR_OK) {
         keeper->kept.status = result->wrote ? SCAR_UNKNOWN : SCAR_NO_MEMORY;
         keeper->kept.message = "no memory to keep the reply";

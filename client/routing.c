@@ -78,8 +78,9 @@ static unsigned choose_partition(struct routing *routing, const struct request *
 {
     const struct wire_map *map = &routing->map;
     const struct wire_table *table = NULL;
+    bool walks = request->header.kind == WIRE_VERIFY || request->header.kind == WIRE_SCAN;
 
-    if (request->header.kind == WIRE_VERIFY && request->partition < map->partitions + map->lcores)
+    if (walks && request->partition < map->partitions + map->lcores)
         return request->partition;
     if (request->partition != NO_PARTITION)
         return request->partition % map->partitions;

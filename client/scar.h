@@ -16,6 +16,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -150,6 +151,42 @@ SCAR_API enum scar_status scar_delete(struct scar_client *client, const char *ta
 SCAR_API enum scar_status scar_delete_async(struct scar_client *client, const char *table,
                                             const void *key, size_t key_size, scar_callback *done,
                                             void *context);
+
+/*
+ * Whole tables. These are no transactions: they meet each row that exists throughout exactly once,
+ * in no useful order, and a row that comes or goes meanwhile at most once.
+ */
+
+enum scar_scan_detail {
+    SCAR_SCAN_KEYS = 0,
+    SCAR_SCAN_VALUES = 1, /* and their keys */
+};
+
+/*
+ * Gets one page of a table, of roughly `page_size` bytes at most (0 for 64 KiB). Start from cursor
+ * 0, and go on from each page's cursor until that is 0 again; any page may be empty. A cursor is
+ * below 2^63, and good on any client of the cluster, after a failover too. The blocking form leaves
+ * its page in scar_last_result().
+ */
+SCAR_API enum scar_status scar_scan(struct scar_client *client, const char *table,
+                                    enum scar_scan_detail detail, uint64_t cursor,
+                                    size_t page_size);
+SCAR_API enum scar_status scar_scan_async(struct scar_client *client, const char *table,
+                                          enum scar_scan_detail detail, uint64_t cursor,
+                                          size_t page_size, scar_callback *done, void *context);
+
+/* Walks the table on the servers. The client's timeout holds for each step, not for the whole. */
+SCAR_API enum scar_status scar_count(struct scar_client *client, const char *table,
+                                     uint64_t *count);
+SCAR_API enum scar_status scar_count_async(struct scar_client *client, const char *table,
+                                           scar_callback *done, void *context);
+
+/* The rows of a page, or those that were counted. */
+SCAR_API uint64_t scar_result_row_count(const struct scar_result *result);
+
+/* The key of a page's index'th row. scar_result_value() has its value, if that was asked for. */
+SCAR_API struct scar_value scar_result_key(const struct scar_result *result, size_t index);
+SCAR_API uint64_t scar_result_cursor(const struct scar_result *result);
 
 /* Stored procedures. */
 

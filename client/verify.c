@@ -70,8 +70,7 @@ static void on_verdict(void *context, const struct scar_result *result)
     struct walker *walker = context;
     struct admin_verification *verification = walker->pass->verification;
     struct wire_verdict *total = &verification->partitions[walker->partition];
-    struct scar_value body = scar_result_value(result, 0);
-    struct reader reader = reader_of(body.data, body.size);
+    struct reader reader = result_body(result);
     struct wire_verdict verdict;
 
     walker->pass->walking--;

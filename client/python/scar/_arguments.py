@@ -39,8 +39,12 @@ def name(text: str, what: str) -> bytes:
     return encode(text, what)
 
 
+def table_name(table: str | None) -> bytes | None:
+    return None if table is None else name(table, "a table's name")
+
+
 def key_in(table: str | None, key: Data) -> tuple[bytes | None, bytes, int]:
-    return None if table is None else name(table, "a table's name"), *sized(key, "a key")
+    return table_name(table), *sized(key, "a key")
 
 
 def keys_in(table: str | None, keys: Iterable[Data]) -> "ctypes.Array[Key]":

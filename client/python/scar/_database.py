@@ -5,7 +5,7 @@ import os
 import random
 import struct
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from ._arguments import (
@@ -18,6 +18,7 @@ from ._arguments import (
     milliseconds,
     name,
     sized,
+    table_name,
 )
 from ._errors import Conflict, Invalid, Unavailable, Unknown
 from ._library import CallOptions, Key
@@ -76,6 +77,30 @@ class Database:
     def delete(self, key: Data, *, table: str | None = None) -> None:
         """Removes the key if it is there."""
         self._pool.mine().request("scar_delete_async", *key_in(table, key))
+
+    def scan(self, table: str | None = None) -> Iterator[tuple[bytes, bytes]]:
+        """Each key of the table with its value, in no useful order, fetched a page at a time.
+
+        This is no transaction: a row that exists throughout is met exactly once, and one that
+        comes or goes meanwhile at most once.
+        """
+        return self._rows(table_name(table), with_values=True)
+
+    def keys(self, table: str | None = None) -> Iterator[bytes]:
+        """As scan(), without fetching the values."""
+        return (key for key, _ in self._rows(table_name(table), with_values=False))
+
+    def count(self, table: str | None = None) -> int:
+        """How many rows scan() would meet. The servers walk the table, and send none of it."""
+        return self._pool.mine().count(table_name(table))
+
+    def _rows(self, table: bytes | None, with_values: bool) -> Iterator[tuple[bytes, bytes]]:
+        cursor = 0
+        while True:
+            rows, cursor = self._pool.mine().scan(table, with_values, cursor)
+            yield from rows
+            if cursor == 0:
+                return
 
     def call(
         self,

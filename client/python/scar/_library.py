@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import os
-from ctypes import POINTER, c_bool, c_char_p, c_int, c_size_t, c_uint, c_void_p
+from ctypes import POINTER, c_bool, c_char_p, c_int, c_size_t, c_uint, c_uint64, c_void_p
 from typing import Any
 
 from ._errors import Error
@@ -40,6 +40,11 @@ _PROTOTYPES: dict[str, tuple[Any, list[Any]]] = {
     "scar_result_message": (c_char_p, []),
     "scar_result_value": (Value, [c_size_t]),
     "scar_result_serializable": (c_bool, []),
+    "scar_result_row_count": (c_uint64, []),
+    "scar_result_key": (Value, [c_size_t]),
+    "scar_result_cursor": (c_uint64, []),
+    "scar_scan_async": (c_int, [c_char_p, c_int, c_uint64, c_size_t, *_CALLBACK]),
+    "scar_count_async": (c_int, [c_char_p, *_CALLBACK]),
     "scar_get_async": (c_int, [*_KEY, *_CALLBACK]),
     "scar_get_many_async": (c_int, [POINTER(Key), c_size_t, *_CALLBACK]),
     "scar_put_async": (c_int, [*_KEY, *_BYTES, *_CALLBACK]),

@@ -20,6 +20,11 @@ class Outcome(NamedTuple):
     serializable: bool
 
 
+class Page(NamedTuple):
+    rows: list[tuple[bytes, bytes]]
+    cursor: int
+
+
 class Session:
     """One libscar client, which threads use in turn. It connects at its first request."""
 
@@ -69,6 +74,26 @@ class Session:
                 [self._value(result, index) for index in range(values)],
                 self._library.scar_result_serializable(result),
             )
+
+        return self._take_turn(work)
+
+    def scan(self, table: bytes | None, with_values: bool, cursor: int) -> Page:
+        """Without values, each row has an empty one."""
+
+        def work() -> Page:
+            result = self._wait_for("scar_scan_async", self._client, table, with_values, cursor, 0)
+            rows = [
+                (self._key(result, index), self._value(result, index) or b"")
+                for index in range(self._library.scar_result_row_count(result))
+            ]
+            return Page(rows, self._library.scar_result_cursor(result))
+
+        return self._take_turn(work)
+
+    def count(self, table: bytes | None) -> int:
+        def work() -> int:
+            result = self._wait_for("scar_count_async", self._client, table)
+            return int(self._library.scar_result_row_count(result))
 
         return self._take_turn(work)
 
@@ -125,6 +150,10 @@ class Session:
             reply = self._value(result, 0) or b""
             raise error_of(status, library.scar_result_message(result), reply)
         return result
+
+    def _key(self, result: int, index: int) -> bytes:
+        key = self._library.scar_result_key(result, index)
+        return ctypes.string_at(key.data, key.size)
 
     def _value(self, result: int, index: int) -> bytes | None:
         value = self._library.scar_result_value(result, index)
