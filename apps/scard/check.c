@@ -10,6 +10,9 @@
 #include "ctrl/host/data_dir.h"
 #include "ctrl/host/server.h"
 
+/* Three times the rows before a checkpoint begins, and their copy among new writes by its end. */
+#define LOG_PEAK_FACTOR 5
+
 int check_refuse_config(const struct failure *failure, bool json)
 {
     struct report report;
@@ -48,12 +51,28 @@ static bool check_data_dir(struct report *report, const struct config *config)
         report_remedy(report, "stop that one before starting this one");
     } else if (statfs(config->data_dir, &system) == 0 && system.f_type == TMPFS_MAGIC) {
         report_add(report, FINDING_WARNING, "data_dir",
-                   "%s is in memory, so a reboot would lose this node's votes", config->data_dir);
+                   "%s is in memory, so a reboot would lose this node's %s", config->data_dir,
+                   config->node.on_disk ? "rows and votes" : "votes");
         report_remedy(report, "set data_dir to a directory on a disk");
     } else {
         report_add(report, FINDING_OK, "data_dir", "%s", config->data_dir);
     }
     return state == DATA_DIR_IN_USE;
+}
+
+static void check_disk_space(struct report *report, const struct config *config)
+{
+    uint64_t needed_mib = (LOG_PEAK_FACTOR * config->memory +
+                           2 * config->node.checkpoint_size * config->node.lcores) >>
+                          20;
+    uint64_t room_mib = data_dir_room(config) >> 20;
+
+    report_add(report, room_mib < needed_mib ? FINDING_WARNING : FINDING_OK, "disk",
+               "a full node's log takes up to %lu MiB, and there is room for %lu MiB", needed_mib,
+               room_mib);
+    if (room_mib < needed_mib)
+        report_remedy(report,
+                      "free some space or lower memory: a node stops when its disk is full");
 }
 
 static int try_bind(struct rpc_address address)
@@ -155,6 +174,8 @@ int check_node(const struct config *config, const struct dataplane_config *netwo
 
     bool running = check_data_dir(&report, config);
 
+    if (config->node.on_disk && report.errors == 0)
+        check_disk_space(&report, config);
     check_management(&report, config, running);
     check_device(&report, network, &request);
     check_cpus(&report, network, &request);

@@ -162,9 +162,7 @@ static bool settle_disk(struct reading *reading)
     struct config *config = reading->config;
     char resolved[PATH_MAX];
 
-    if (config->durability == DURABILITY_DISK)
-        return FAIL_AT(reading, line_of(reading, "durability"),
-                       "this version keeps rows in memory only; set durability = memory");
+    config->node.on_disk = config->durability == DURABILITY_DISK;
     if (!config_resolve(config, config->data_dir, resolved) ||
         strlen(resolved) > CONFIG_DATA_DIR_MAX)
         return FAIL_AT(reading, line_of(reading, "data_dir"),

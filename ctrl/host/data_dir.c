@@ -1,6 +1,7 @@
 #include "ctrl/host/data_dir.h"
 
 #include <bsd/string.h>
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -8,6 +9,7 @@
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #define IDENTITY "identity"
@@ -72,14 +74,54 @@ static bool read_identity(struct data_dir *dir, struct failure *failure)
     return true;
 }
 
+/* A node that ran without its log would leave it behind, to pass for the latest rows one day. */
+static bool check_durability(const struct data_dir *dir, struct failure *failure)
+{
+    if (!dir->config->node.on_disk && faccessat(dir->fd, DATA_DIR_LOG, F_OK, 0) == 0)
+        return FAIL(failure,
+                    "%s/" DATA_DIR_LOG " holds rows, which durability = memory would abandon",
+                    dir->config->data_dir);
+    return true;
+}
+
+static const char *nearest_existing(const char *path, char copy[PATH_MAX])
+{
+    char *ancestor = copy;
+
+    strlcpy(copy, path, PATH_MAX);
+    while (access(ancestor, F_OK) != 0 && errno == ENOENT && strlen(ancestor) > 1)
+        ancestor = dirname(ancestor);
+    return ancestor;
+}
+
+uint64_t data_dir_room(const struct config *config)
+{
+    char path[PATH_MAX];
+    char copy[PATH_MAX];
+    struct statvfs system;
+    struct stat status;
+    uint64_t room = 0;
+
+    snprintf(path, sizeof(path), "%.*s/" DATA_DIR_LOG, CONFIG_DATA_DIR_MAX, config->data_dir);
+    if (statvfs(nearest_existing(path, copy), &system) == 0)
+        room = system.f_bavail * system.f_frsize;
+
+    DIR *log = opendir(path);
+
+    if (log == NULL)
+        return room;
+    for (const struct dirent *entry = readdir(log); entry != NULL; entry = readdir(log))
+        if (fstatat(dirfd(log), entry->d_name, &status, 0) == 0 && S_ISREG(status.st_mode))
+            room += (uint64_t)status.st_size;
+    closedir(log);
+    return room;
+}
+
 static bool can_create(const char *path, struct failure *failure)
 {
     char copy[PATH_MAX];
-    char *ancestor = copy;
+    const char *ancestor = nearest_existing(path, copy);
 
-    strlcpy(copy, path, sizeof(copy));
-    while (access(ancestor, F_OK) != 0 && errno == ENOENT && strlen(ancestor) > 1)
-        ancestor = dirname(ancestor);
     if (access(ancestor, W_OK | X_OK) != 0)
         return FAIL(failure, "cannot write in %s: %s", ancestor, strerror(errno));
     return true;
@@ -115,7 +157,8 @@ enum data_dir_state data_dir_inspect(const struct config *config, struct failure
         return DATA_DIR_UNUSABLE;
     if (access(config->data_dir, F_OK) != 0)
         return DATA_DIR_READY;
-    if (open_directory(&dir, failure) && read_identity(&dir, failure))
+    if (open_directory(&dir, failure) && read_identity(&dir, failure) &&
+        check_durability(&dir, failure))
         state = lock(&dir, 1, failure) ? DATA_DIR_READY : DATA_DIR_IN_USE;
     data_dir_close(&dir);
     return state;
@@ -167,7 +210,7 @@ bool data_dir_open(struct data_dir *dir, const struct config *config, struct fai
              config->data_dir);
     if (make_directories(config->data_dir, failure) && open_directory(dir, failure) &&
         lock(dir, LOCK_ATTEMPTS, failure) && read_identity(dir, failure) &&
-        make_directory(dir->raft_path, failure))
+        check_durability(dir, failure) && make_directory(dir->raft_path, failure))
         return true;
     data_dir_close(dir);
     return false;

@@ -5,10 +5,13 @@
  *   identity   one line: "scar-node FORMAT CLUSTER_ID NODE INCARNATION", written once Raft's first
  *              state is whole and again at every start
  *   raft/      libraft's files
+ *   log/       the rows, with durability = disk
  */
 #pragma once
 
 #include "ctrl/host/config.h"
+
+#define DATA_DIR_LOG "log"
 
 struct data_dir {
     const struct config *config;
@@ -26,6 +29,9 @@ enum data_dir_state {
 
 /* Changes nothing. Unless the directory is ready, the failure says why. */
 enum data_dir_state data_dir_inspect(const struct config *config, struct failure *failure);
+
+/* The bytes that the log may grow to: those that it holds, and those free on its file system. */
+uint64_t data_dir_room(const struct config *config);
 
 /* Creates the directory if need be, and locks it until data_dir_close(). */
 bool data_dir_open(struct data_dir *dir, const struct config *config, struct failure *failure);

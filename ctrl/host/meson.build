@@ -6,7 +6,8 @@ config_dep = declare_dependency(link_with: config_lib, dependencies: [net_dep, r
 
 raft_dep = [dependency('raft'), dependency('libuv')]
 host_lib = static_library('host',
-  'consensus.c', 'control_thread.c', 'data_dir.c', 'log.c', 'modules.c', 'raft_guard.c',
+  'consensus.c', 'control_thread.c', 'data_dir.c',
+  'disk_threads.c', 'log.c', 'log_files.c', 'modules.c', 'raft_guard.c',
   'raft_transport.c', 'server.c',
   include_directories: root_include,
   dependencies: [raft_dep, bsd_dep, xxhash_dep, dependency('dl')])

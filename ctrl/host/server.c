@@ -4,7 +4,9 @@
 
 #include "ctrl/host/address.h"
 #include "ctrl/host/control_thread.h"
+#include "ctrl/host/disk_threads.h"
 #include "ctrl/host/log.h"
+#include "ctrl/host/log_files.h"
 
 _Static_assert(WIRE_LCORES_MAX <= DATAPLANE_LCORES_MAX, "every lcore needs a thread");
 _Static_assert(sizeof(struct dataplane_counters) / sizeof(uint64_t) <= NODE_HOST_COUNTERS_MAX,
@@ -15,6 +17,9 @@ struct server {
     struct node *node;
     struct data_dir dir;
     struct control_thread control;
+    server_fatal *fatal;
+    struct log_files files;
+    struct disk_threads disks;
 };
 
 static uint64_t host_now_ns(void *context)
@@ -57,6 +62,20 @@ static void host_wake_lcore(void *context, unsigned lcore)
     dataplane_wake(server->dataplane, lcore);
 }
 
+static void host_wake_disk(void *context, unsigned lcore)
+{
+    struct server *server = context;
+
+    disk_threads_wake(&server->disks, lcore);
+}
+
+static void host_fatal(void *context, const char *message)
+{
+    struct server *server = context;
+
+    server->fatal(message);
+}
+
 static bool host_is_raft_leader(void *context)
 {
     struct server *server = context;
@@ -84,6 +103,61 @@ static void host_log(void *context, const char *line)
     log_line("%s", line);
 }
 
+static struct log_files *files_of(void *context)
+{
+    struct server *server = context;
+
+    return &server->files;
+}
+
+static int disk_range(void *context, unsigned lcore, uint64_t *first, uint64_t *last)
+{
+    return log_files_range(files_of(context), lcore, first, last);
+}
+
+static int64_t disk_size(void *context, unsigned lcore, uint64_t segment)
+{
+    return log_files_size(files_of(context), lcore, segment);
+}
+
+static int disk_read(void *context, unsigned lcore, uint64_t segment, uint64_t offset, void *data,
+                     size_t size)
+{
+    return log_files_read(files_of(context), lcore, segment, offset, data, size);
+}
+
+static int disk_write(void *context, unsigned lcore, uint64_t segment, uint64_t offset,
+                      const struct iovec *pieces, unsigned count)
+{
+    return log_files_write(files_of(context), lcore, segment, offset, pieces, count);
+}
+
+static int disk_truncate(void *context, unsigned lcore, uint64_t segment, uint64_t size)
+{
+    return log_files_truncate(files_of(context), lcore, segment, size);
+}
+
+static int disk_sync(void *context, unsigned lcore, uint64_t segment)
+{
+    return log_files_sync(files_of(context), lcore, segment);
+}
+
+static int disk_create(void *context, unsigned lcore, uint64_t segment)
+{
+    return log_files_create(files_of(context), lcore, segment);
+}
+
+static int disk_remove(void *context, unsigned lcore, uint64_t segment)
+{
+    return log_files_remove(files_of(context), lcore, segment);
+}
+
+static void disk_name(void *context, unsigned lcore, uint64_t segment,
+                      char name[NODE_FILE_NAME_MAX])
+{
+    log_files_name(files_of(context), lcore, segment, name);
+}
+
 static uint64_t on_burst(void *node, unsigned lcore, const struct rpc_packet *packets,
                          unsigned count)
 {
@@ -98,6 +172,10 @@ static bool create_node(struct server *server, const struct node_config *config,
         .now_ns = host_now_ns,
         .transmit = host_transmit,
         .counters = host_counters,
+        .wake_disk = host_wake_disk,
+        .disk = {disk_range, disk_size, disk_read, disk_write, disk_truncate, disk_sync,
+                 disk_create, disk_remove, disk_name},
+        .fatal = host_fatal,
         .wake_control = host_wake_control,
         .wake_lcore = host_wake_lcore,
         .is_raft_leader = host_is_raft_leader,
@@ -119,6 +197,20 @@ static bool create_node(struct server *server, const struct node_config *config,
     if (server->node == NULL)
         return FAIL(failure, "too little memory to start; raise memory or buffer_memory");
     return true;
+}
+
+static bool start_disks(struct server *server, const struct node_config *config,
+                        struct failure *failure)
+{
+    return !config->on_disk ||
+           (log_files_open(&server->files, &server->dir, failure) &&
+            disk_threads_start(&server->disks, server->node, config->lcores, failure));
+}
+
+static void stop_disks(struct server *server)
+{
+    disk_threads_stop(&server->disks);
+    log_files_close(&server->files);
 }
 
 void server_describe_port(const struct dataplane_facts *facts, char *text, size_t size)
@@ -147,9 +239,9 @@ static void log_start(const struct server *server, const struct config *config)
 }
 
 bool server_run(const struct config *config, const struct dataplane_config *network,
-                const struct catalog *catalog, struct failure *failure)
+                const struct catalog *catalog, server_fatal *fatal, struct failure *failure)
 {
-    struct server server = {0};
+    struct server server = {.fatal = fatal};
     bool served = false;
 
     control_thread_block_signals();
@@ -161,9 +253,11 @@ bool server_run(const struct config *config, const struct dataplane_config *netw
     log_start(&server, config);
     served = create_node(&server, &config->node, catalog, failure) &&
              control_thread_start(&server.control, &server.dir, server.node, failure) &&
+             start_disks(&server, &config->node, failure) &&
              dataplane_start(server.dataplane, on_burst, server.node, failure) &&
              control_thread_run(&server.control, failure);
     dataplane_stop(server.dataplane);
+    stop_disks(&server);
     control_thread_close(&server.control);
 out:
     if (server.node != NULL)

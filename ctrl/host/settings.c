@@ -14,7 +14,9 @@ const struct setting scar_settings[] = {
     {"data_dir", value_text, IN_CONFIG(data_dir), .max = CONFIG_DATA_DIR_MAX,
      .example = "/var/lib/scar"},
     {"durability", value_choice, IN_CONFIG(durability), .choices = CHOICES("memory", "disk"),
-     .example = "memory"},
+     .preset = "disk"},
+    {"checkpoint_size", value_size, IN_CONFIG(node.checkpoint_size), .min = 4U << 10,
+     .max = NODE_STORE_MAX},
 
     {"device", value_device, IN_CONFIG(device), .max = CONFIG_DEVICE_MAX - 1},
     {"netmask", value_netmask, IN_CONFIG(prefix_length), .preset = "24"},

@@ -57,6 +57,9 @@ static void defaults_fill_the_rest(void **state)
     assert_int_equal(config.node.epoch_ns, defaults.epoch_ns);
     assert_int_equal(config.poll, DATAPLANE_ADAPTIVE);
     assert_string_equal(config.data_dir, "/etc/scar/data");
+    assert_false(config.node.on_disk);
+    accept_text("[scar]\ncluster=a\nnode=1\ndata_dir=d\n" NODE_1);
+    assert_true(config.node.on_disk);
 }
 
 static void settings_reach_their_fields(void **state)
@@ -182,8 +185,7 @@ static void errors_name_the_line_and_the_cause(void **state)
         {BASE "[table t]\nprefix_size = 1", "line 13: prefix_size needs placement = prefix"},
         {NODE_1 SCAR, "line 6: there is no section [node 2]"},
         {"[scar]\ncluster = caf\xe9", "line 2: cluster must be in plain ASCII"},
-        {"[scar]\ncluster=a\nnode=1\ndata_dir=d\n" NODE_1, "such as \"durability = memory\""},
-        {"[scar]\ncluster=a\nnode=1\ndata_dir=d\ndurability=disk\n" NODE_1, "line 5: this version"},
+        {"[scar]\ncluster=a\nnode=1\n" NODE_1, "such as \"data_dir = /var/lib/scar\""},
     };
 
     (void)state;
