@@ -5,7 +5,7 @@
 
 #define ALL_KEYS_MAX (PLAN_KEYS_MAX + PLAN_CONSTANT_KEYS)
 #define RIVALS_MAX 3
-#define FAIR_EPOCHS 400
+#define FAIR_EPOCHS 60 /* several times the most that it has been seen to take */
 #define REFUSAL_TIMEOUT_MS 200
 
 static struct scar_client *auditor(const struct sim *sim)
@@ -223,7 +223,7 @@ static void check_fairness(struct sim *sim)
         .generator = wire_name_id("transfers"),
         .inflight = 8,
         .duration_ms = 2 * PATIENCE_MS,
-        .rate_per_s = SECOND / (hop_ns + 100 * US),
+        .rate_per_s = SECOND / (hop_ns / 4 + 40 * US),
     };
     uint64_t start_ns;
 

@@ -58,3 +58,10 @@ bool faults_are_over(const struct sim *sim);
 /* In the calm: one fault at one node, which the rest of the cluster should outlast. */
 struct fault *faults_begin_lasting(struct sim *sim);
 void faults_end_lasting(struct fault *fault);
+
+/* damage.c. A crash that would destroy a last copy may become an isolation. */
+void fault_strike(struct fault *fault, uint64_t until_ns);
+void fault_heal(struct fault *fault);
+
+/* Any node, but more often Raft's leader or the barrier's. */
+unsigned fault_choose_node(struct sim *sim);

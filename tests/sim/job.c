@@ -250,9 +250,11 @@ void job_start(struct actor *actor)
 
     *job = (struct job){.start_ns = sim->world.now_ns, .must_finish = sim->workload.must_finish};
     job->kind = random_weighted(&sim->world, sim->scenario.workload.job_weights, JOB_KIND_COUNT);
-    if (job->kind == JOB_BALLAST && job->must_finish)
+    if (sim->scenario.workload.ambush || (job->kind == JOB_BALLAST && job->must_finish))
         job->kind = JOB_CALL;
-    if (job->kind != JOB_BALLAST)
+    if (sim->scenario.workload.ambush)
+        ambush_draw(sim, actor->index, &job->plan, &sim->workload.next_element);
+    else if (job->kind != JOB_BALLAST)
         plan_draw(sim, &job->plan, job->kind, &sim->workload.next_element);
     job_prepare_request(actor);
     if (job->kind == JOB_INTERACTIVE)

@@ -1,7 +1,7 @@
 simulator = executable('scar-sim',
-  'batch.c', 'checks.c', 'client.c', 'coverage.c', 'faults.c', 'interactive.c', 'job.c',
-  'machine.c', 'main.c', 'network.c', 'observer.c', 'plan.c', 'procedures.c', 'raft.c',
-  'scenario.c', 'sim.c', 'views.c', 'workload.c', 'world.c',
+  'ambush.c', 'batch.c', 'checks.c', 'client.c', 'coverage.c', 'damage.c', 'faults.c',
+  'interactive.c', 'job.c', 'machine.c', 'main.c', 'network.c', 'observer.c', 'plan.c',
+  'procedures.c', 'raft.c', 'scenario.c', 'sim.c', 'views.c', 'workload.c', 'world.c',
   dependencies: [node_dep, client_dep, cli_dep, history_dep, bsd_dep, xxhash_dep])
 
 test('simulator', simulator, args: ['--seeds', '400'], timeout: 600)
@@ -15,3 +15,5 @@ test('simulator regressions', simulator, timeout: 600, args: [
   '16', # a transaction too large for a backup failed one epoch after another
   '55', # a backup filled its last bytes, and then could not delete
 ])
+
+test('breakages apply', find_program('../breakages/run.py'), args: '--check')

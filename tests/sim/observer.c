@@ -201,11 +201,13 @@ static void do_chores(void *context)
 
     if (sim->calm)
         return;
+    observer_start(sim);
+    if (workload_is_lulled(sim))
+        return;
     if (!sim->observer.verifying)
         verify(sim);
     if (sim->scenario.workload.generators && random_percent(&sim->world, 50))
         start_generator(sim);
-    observer_start(sim);
 }
 
 void observer_init(struct sim *sim)

@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "tests/sim/ambush.h"
 #include "tests/sim/network.h"
 #include "tests/sim/plan.h"
 #include "tests/sim/scenario.h"
@@ -82,6 +83,7 @@ static void draw_faults(struct fault_plan *faults, struct world *world)
     faults->weights[FAULT_CRASH] *= 3;
     faults->weights[FAULT_PAUSE] *= 2;
     faults->weights[FAULT_ISOLATE] *= 2;
+    faults->weights[FAULT_BLACKOUT] /= 2; /* it makes a run long */
     faults->weights[random_below(world, FAULT_KIND_COUNT)] += 2;
     faults->concurrent_max = random_between(world, 1, 3);
     faults->follow_up_percent = sometimes(world, 20, 80);
@@ -112,7 +114,8 @@ static void draw_workload(struct workload_plan *workload, struct world *world)
     workload->padding_max = random_percent(world, 20) ? random_scale(world, 2000, 100000) : 0;
     workload->ballast_rows = random_percent(world, 30) ? random_scale(world, 64, 1024) : 0;
     workload->ballast_size = random_scale(world, 8, 512);
-    workload->timeout_ms = random_percent(world, 50) ? random_scale(world, 20, 400) : 2000;
+    workload->timeout_ms = random_percent(world, 50) ? random_scale(world, 20, 400)
+                                                     : random_between(world, 1000, 2500);
     workload->generators = random_percent(world, 15);
     workload->think_ns = workload->actors * random_scale(world, 6 * MS, 24 * MS);
 }
@@ -152,12 +155,29 @@ static void draw_memory(struct scenario *scenario, struct world *world)
     }
 }
 
+static void lay_ambush(struct scenario *scenario, struct world *world)
+{
+    scenario->workload.ambush = true;
+    scenario->workload.actors = SIM_ACTORS_MAX;
+    scenario->workload.keys = AMBUSH_KEYS;
+    scenario->workload.padding_max = 0;
+    scenario->workload.snapshot_percent = 0;
+    scenario->node.options.local_reads = true;
+    scenario->node.options.local_validation = true;
+    scenario->node.options.timestamp_sync = random_percent(world, 40);
+    scenario->faults.weights[FAULT_QUICK_RESTART] += 8;
+    scenario->faults.weights[FAULT_CUT_PAIR] += 4;
+}
+
 void scenario_draw(struct scenario *scenario, struct world *world)
 {
     draw_cluster(&scenario->node, world);
     draw_weather(&scenario->weather, world);
     draw_faults(&scenario->faults, world);
     draw_workload(&scenario->workload, world);
+    if (scenario->node.options.protocol == PROTOCOL_SCAR && scenario->node.replicas > 1 &&
+        random_percent(world, 12))
+        lay_ambush(scenario, world);
     draw_memory(scenario, world);
 }
 
@@ -184,8 +204,8 @@ void scenario_trace(const struct scenario *scenario, const struct world *world)
     world_trace(world, "per 1,000 packets: drop %u, duplicate %u, delay %u, corrupt %u",
                 weather->drop_permille, weather->duplicate_permille, weather->delay_permille,
                 weather->corrupt_permille);
-    world_trace(world, "actors %u, keys %u, snapshot %u%%, ballast %u of %u, timeout %u ms%s",
+    world_trace(world, "actors %u, keys %u, snapshot %u%%, ballast %u of %u, timeout %u ms%s%s",
                 workload->actors, workload->keys, workload->snapshot_percent,
                 workload->ballast_rows, workload->ballast_size, workload->timeout_ms,
-                workload->generators ? ", generators" : "");
+                workload->generators ? ", generators" : "", workload->ambush ? ", ambush" : "");
 }

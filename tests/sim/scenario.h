@@ -28,6 +28,7 @@
     X(SPLIT, split) \
     X(CUT_PAIR, cut_pair) \
     X(CUT_CLIENTS, cut_clients) /* from one node */ \
+    X(BLACKOUT, blackout)       /* one client from all nodes, until its links time out */ \
     X(SLOW_LINK, slow_link) \
     X(LOSS_STORM, loss_storm) \
     X(ELECTION, election)
@@ -98,6 +99,7 @@ struct workload_plan {
     unsigned ballast_size;
     unsigned timeout_ms;
     bool generators;
+    bool ambush; /* see ambush.h */
     uint64_t think_ns;
 };
 

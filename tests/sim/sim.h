@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "tests/sim/ambush.h"
 #include "tests/sim/client.h"
 #include "tests/sim/coverage.h"
 #include "tests/sim/faults.h"

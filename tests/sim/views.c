@@ -26,6 +26,7 @@ void views_apply(struct sim *sim, const uint8_t *entry, size_t size)
     }
     count_rebuilds(sim, &next);
     view_copy(&sim->view, &next);
+    workload_notice_view(sim);
     world_trace(&sim->world,
                 "view %" PRIu32 " is agreed: members %" PRIx64 ", survivors %" PRIx64
                 ", joining %" PRIx64 "; committed through %" PRIu64 ", floor %" PRIu64,

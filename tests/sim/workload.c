@@ -13,9 +13,13 @@ static void wake_actor(void *context)
         interactive_continue(actor);
         return;
     }
+    if (workload_is_lulled(actor->sim)) {
+        timer_set(&actor->sim->world, &actor->timer, workload->lull_until_ns);
+        return;
+    }
     if (actor->burst > 0)
         actor->burst--;
-    else if (!workload->running)
+    else if (!workload->running || ambush_lies_in_wait(actor->sim, actor->index))
         return;
     workload->jobs++;
     actor->busy = true;
@@ -43,6 +47,7 @@ void workload_init(struct sim *sim)
         struct actor *actor = &sim->workload.actors[i];
 
         actor->sim = sim;
+        actor->index = i;
         actor->client = &sim->clients[i % sim->scenario.workload.clients];
         timer_init(&actor->timer, wake_actor, actor);
     }
@@ -119,21 +124,45 @@ void workload_start(struct sim *sim)
         actor_rest(&sim->workload.actors[i]);
 }
 
-static void hurry(struct sim *sim, unsigned jobs_max)
+static void hurry(struct actor *actor, unsigned jobs_max)
 {
-    for (unsigned i = 0; i < sim->scenario.workload.actors; i++) {
-        struct actor *actor = &sim->workload.actors[i];
+    actor->burst = random_between(&actor->sim->world, 1, jobs_max);
+    if (!actor->busy)
+        actor_rest(actor);
+}
 
-        actor->burst = random_between(&sim->world, 1, jobs_max);
-        if (!actor->busy)
-            actor_rest(actor);
-    }
+void workload_lull(struct sim *sim, uint64_t duration_ns)
+{
+    sim->workload.lull_until_ns = sim->world.now_ns + duration_ns;
+}
+
+bool workload_is_lulled(const struct sim *sim)
+{
+    return sim->world.now_ns < sim->workload.lull_until_ns;
 }
 
 void workload_burst(struct sim *sim)
 {
-    if (sim->workload.running)
-        hurry(sim, sim->workload.jobs > JOBS_MAX ? 1 : 3);
+    sim->workload.lull_until_ns = 0;
+    for (unsigned i = 0; sim->workload.running && i < sim->scenario.workload.actors; i++) {
+        if (!ambush_lies_in_wait(sim, i))
+            hurry(&sim->workload.actors[i], sim->workload.jobs > JOBS_MAX ? 1 : 3);
+    }
+}
+
+void workload_notice_view(struct sim *sim)
+{
+    bool catching_up = views_joining(sim) != 0;
+
+    if (workload_is_lulled(sim))
+        workload_burst(sim);
+    if (!sim->scenario.workload.ambush || !sim->workload.running || sim->workload.jobs > JOBS_MAX)
+        return;
+    /* A catch-up ends in a hand-over, so it is the time to stretch leases. */
+    for (unsigned i = 0; i < sim->scenario.workload.actors; i++) {
+        if (ambush_lies_in_wait(sim, i) != catching_up)
+            hurry(&sim->workload.actors[i], catching_up ? 6 : 1);
+    }
 }
 
 void workload_stop(struct sim *sim)
@@ -145,7 +174,8 @@ void workload_last_burst(struct sim *sim)
 {
     set_timeouts(sim, PATIENCE_MS);
     sim->workload.must_finish = true;
-    hurry(sim, 3);
+    for (unsigned i = 0; i < sim->scenario.workload.actors; i++)
+        hurry(&sim->workload.actors[i], 3);
 }
 
 bool workload_is_idle(const struct sim *sim)

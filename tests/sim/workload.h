@@ -27,6 +27,7 @@ struct job {
 
 struct actor {
     struct sim *sim;
+    unsigned index;
     struct sim_client *client;
     struct timer timer;
     bool busy;
@@ -38,6 +39,7 @@ struct workload {
     struct actor actors[SIM_ACTORS_MAX];
     bool running;
     bool must_finish;
+    uint64_t lull_until_ns;
     unsigned jobs;
     uint32_t next_element;
 };
@@ -51,6 +53,10 @@ void workload_drop_ballast(struct sim *sim);
 
 void workload_start(struct sim *sim);
 void workload_burst(struct sim *sim);
+/* Starts no job for this long, or until the next view or burst. */
+void workload_lull(struct sim *sim, uint64_t duration_ns);
+bool workload_is_lulled(const struct sim *sim);
+void workload_notice_view(struct sim *sim);
 void workload_stop(struct sim *sim);
 bool workload_is_idle(const struct sim *sim);
 
