@@ -1,4 +1,5 @@
 /* scar-resp: lets Redis clients use a SCAR cluster. */
+#include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
@@ -86,6 +87,20 @@ static void parse_options(int argc, char **argv, struct options *options, struct
     }
 }
 
+/* Refuses what would look right in an editor, and yet never match what a client sends. */
+static void check_password(const char *path, const char *password, size_t size)
+{
+    json_t *utf8 = json_stringn(password, size);
+
+    if (size == 0 || size > PASSWORD_MAX)
+        cli_fail("line 1 of %s must be a password of 1 to %d bytes", path, PASSWORD_MAX);
+    if (isblank((unsigned char)password[0]) || isblank((unsigned char)password[size - 1]))
+        cli_fail("line 1 of %s starts or ends with a space, which a password may not", path);
+    if (utf8 == NULL)
+        cli_fail("line 1 of %s is not UTF-8", path);
+    json_decref(utf8);
+}
+
 /* The password is the file's one line, without a byte-order mark or the line's end. */
 static void load_password(struct gateway *gateway, const char *path)
 {
@@ -100,8 +115,7 @@ static void load_password(struct gateway *gateway, const char *path)
     fclose(file);
     if (strlen(text) != end)
         cli_fail("%s holds a NUL byte: save the password as UTF-8, not UTF-16", path);
-    if (size == 0 || size > PASSWORD_MAX)
-        cli_fail("line 1 of %s must be a password of 1 to %d bytes", path, PASSWORD_MAX);
+    check_password(path, text + start, size);
     if (start + size + strspn(text + start + size, " \t\r\n") != end)
         cli_fail("%s has text after line 1, which is the password", path);
     crypto_generichash(gateway->password_digest, sizeof(gateway->password_digest),

@@ -30,8 +30,8 @@ Once it has reached the cluster and bound its port, it prints the address on sta
 	Some of the cluster's nodes. One that answers is enough.
 
 *--password-file* _FILE_
-	Clients must give the file's one line to AUTH, as the user _default_. It may have 512 bytes,
-	and spaces count. Connections are not encrypted.
+	Clients must give the file's one line to AUTH, as the user _default_. It is up to 512 bytes
+	of UTF-8, with no space at either end. Connections are not encrypted.
 
 *--no-password*
 	Let anyone who can reach the address read and write.

@@ -239,7 +239,8 @@ def test_a_password(cluster, tmp_path, saved):
 
 
 @pytest.mark.parametrize("saved, cause", [
-    (b"\n", "line 1"), ("word".encode("utf-16"), "UTF-16"), (b"a\nb\n", "text after line 1")])
+    (b"\n", "line 1"), ("word".encode("utf-16"), "UTF-16"), (b"a\nb\n", "text after line 1"),
+    (b"word \n", "ends with a space"), (b"s\xe9same\n", "not UTF-8")])
 def test_a_bad_password_file(tmp_path, saved, cause):
     (tmp_path / "password").write_bytes(saved)
     result = run("scar-resp", "--password-file", tmp_path / "password", check=False)
