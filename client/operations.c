@@ -114,6 +114,10 @@ enum scar_status scar_call_async(struct scar_client *client, const char *procedu
         return client->error_status;
     request->writes = true;
     request->header.flags = options->isolation == SCAR_SNAPSHOT ? WIRE_SNAPSHOT : 0;
+    if (options->size > offsetof(struct scar_call_options, read_only) && options->read_only) {
+        request->writes = false;
+        request->header.flags |= WIRE_READ_ONLY;
+    }
     request->partition = MAX(options->partition, NO_PARTITION);
     request->body_size = size;
     end = put_bytes(put_u32(request->body, wire_name_id(procedure)), input, input_size);

@@ -196,10 +196,12 @@ struct scar_call_options {
     enum scar_isolation isolation;
     int partition;       /* unless negative, run at this partition's primary */
     struct scar_key key; /* else, unless its data is NULL, at this key's */
+    bool read_only;      /* give SCAR_INVALID unless the procedure is declared SCAR_READ_ONLY */
 };
 
 /* clang-format off */
-#define SCAR_CALL_OPTIONS_INIT {sizeof(struct scar_call_options), SCAR_SERIALIZABLE, -1, {0, 0, 0}}
+#define SCAR_CALL_OPTIONS_INIT \
+    {sizeof(struct scar_call_options), SCAR_SERIALIZABLE, -1, {0, 0, 0}, false}
 /* clang-format on */
 
 /* `options` and `reply` may be NULL. */

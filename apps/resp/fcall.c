@@ -6,14 +6,11 @@
 static void on_called(void *context, const struct scar_result *result)
 {
     struct session *session = context;
-    struct reply *reply = session_reply(session);
     struct scar_value value = scar_result_value(result, 0);
 
     if (scar_result_status(result) == SCAR_OK)
-        reply_string(reply, value.data != NULL ? value.data : "", value.size);
-    else
-        reply_failure(reply, scar_result_status(result), scar_result_message(result));
-    session_resume(session);
+        reply_string(session_reply(session), value.size > 0 ? value.data : "", value.size);
+    session_resume(session, result);
 }
 
 /* Replies only if it fails. */
@@ -45,7 +42,7 @@ static void call_procedure(const struct call *call, bool read_only)
         return;
     if (key_count > 0)
         options.key = (struct scar_key){NULL, items[0].data, items[0].size};
-    (void)read_only;
+    options.read_only = read_only;
     for (size_t i = 0; i < call->count - FIRST_ITEM; i++) {
         uint32_t size = htole32(items[i].size);
 
@@ -55,10 +52,7 @@ static void call_procedure(const struct call *call, bool read_only)
     status = scar_call_async(client, call->words[1].data, input.data, input.size, &options,
                              on_called, call->session);
     buffer_free(&input);
-    if (status == SCAR_OK)
-        session_suspend(call->session);
-    else
-        reply_failure(call->reply, status, scar_error(client));
+    session_suspend(call->session, status);
 }
 
 void run_fcall(const struct call *call)

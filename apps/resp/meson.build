@@ -4,6 +4,6 @@ resp_parser_dep = declare_dependency(link_with: resp_parser_lib, dependencies: c
 
 scar_resp = executable('scar-resp',
   'batch.c', 'buffer.c', 'commands.c', 'connection.c', 'fcall.c', 'gateway.c', 'handshake.c',
-  'info.c', 'main.c', 'multi.c', 'reply.c', 'scheduler.c', 'session.c', 'strings.c',
+  'info.c', 'main.c', 'multi.c', 'reply.c', 'scan.c', 'scheduler.c', 'session.c', 'strings.c',
   'unit.c', 'workspace.c',
   dependencies: [resp_parser_dep, client_dep, bsd_dep, dependency('libuv')], install: true)

@@ -206,21 +206,34 @@ void session_advance(struct session *session)
     submit_job(session);
 }
 
-void session_suspend(struct session *session)
-{
-    session->busy = true;
-}
-
 struct reply *session_reply(struct session *session)
 {
     return &STAILQ_FIRST(&session->units)->reply;
 }
 
-void session_resume(struct session *session)
+void session_suspend(struct session *session, enum scar_status submitted)
 {
-    STAILQ_FIRST(&session->units)->answered = true;
+    if (submitted == SCAR_OK)
+        session->busy = true;
+    else
+        reply_failure(session_reply(session), submitted, scar_error(session->gateway->client));
+}
+
+/* The session may be gone when this returns. */
+static void go_on(struct session *session)
+{
     session->busy = false;
     session->on_progress(session);
+}
+
+void session_resume(struct session *session, const struct scar_result *result)
+{
+    enum scar_status status = scar_result_status(result);
+
+    if (status != SCAR_OK)
+        reply_failure(session_reply(session), status, scar_result_message(result));
+    STAILQ_FIRST(&session->units)->answered = true;
+    go_on(session);
 }
 
 static void answer_job(struct session *session, enum scar_status status, const char *message)
@@ -239,7 +252,7 @@ static void answer_job(struct session *session, enum scar_status status, const c
         }
         unit->answered = true;
     }
-    session_resume(session);
+    go_on(session);
 }
 
 static void on_job_done(struct job *job, enum scar_status status, const char *message, bool shared)

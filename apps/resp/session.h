@@ -61,10 +61,15 @@ bool session_collect(struct session *session, struct buffer *output);
 /* Starts the next units, unless some are under way. They may be answered before it returns. */
 void session_advance(struct session *session);
 
-/* A COMMAND_ALONE that must wait suspends its session. Later it writes the reply, and resumes. */
-void session_suspend(struct session *session);
+/*
+ * A COMMAND_ALONE suspends its session with the status of the request that it has made. The
+ * callback writes the reply to a success, and resumes. These two write the reply to a failure.
+ */
+void session_suspend(struct session *session, enum scar_status submitted);
+void session_resume(struct session *session, const struct scar_result *result);
+
+/* The reply of the command that suspended the session. */
 struct reply *session_reply(struct session *session);
-void session_resume(struct session *session);
 
 /* multi.c */
 

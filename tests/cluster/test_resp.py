@@ -210,16 +210,35 @@ def test_http_runs_no_command(one, other):
     assert other.ask("GET posted") == NULL
 
 
+def test_a_scan_goes_on_through_any_gateway(ports):
+    stores = [client(port) for port in ports]
+    before = stores[0].dbsize()
+    keys = [b"scan:%d" % i for i in range(3000)]
+    stores[0].mset(dict.fromkeys(keys, ""))
+    assert stores[1].dbsize() == before + len(keys)
+    cursor, found = 0, []
+    for store in itertools.cycle(stores):
+        cursor, page = store.scan(cursor, match="scan:*", count=50)
+        found += page
+        if cursor == 0:
+            break
+    assert sorted(found) == sorted(keys)
+    listed = run("redis-cli", "-h", "127.0.0.1", "-p", ports[0], "--scan", "--pattern", "scan:?")
+    assert sorted(listed.stdout.split()) == [f"scan:{i}" for i in range(10)]
+
+
 def test_procedures(one):
     assert one.pipeline(
         "FCALL bank_open 1 ann 100", "FCALL bank_open 0 bob 0", "FCALL bank_transfer 2 ann bob 30",
-        "FCALL bank_transfer 2 ann bob 500", "FCALL bank_total 1 bob", "FCALL nothing 0",
+        "FCALL bank_transfer 2 ann bob 500", "FCALL_RO bank_total 1 bob", "FCALL nothing 0",
         "FCALL bank_total 2 ann", "MULTI", "FCALL bank_total 1 ann", "DISCARD",
+        "FCALL_RO bank_open 1 dee 5",
     ) == [
         b"$3\r\n100\r\n", b"$1\r\n0\r\n", b"$2\r\n70\r\n", b"-ABORTED insufficient funds\r\n",
         b"$2\r\n30\r\n", b"-ERR no procedure has this name\r\n",
         b"-ERR Number of keys can't be greater than number of args\r\n", OK,
         b"-ERR Command not allowed inside a transaction\r\n", OK,
+        b"-ERR the procedure is not declared read-only\r\n",
     ]
 
 

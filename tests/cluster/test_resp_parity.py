@@ -4,6 +4,7 @@ import contextlib
 import random
 
 import pytest
+import redis
 from resp import Connection, gateway, redis_server
 
 VALUES = [b"", b"0", b"1", b"-7", b"41", b"007", b"+1", b" 1", b"1.5", b"text", b"a\r\n\0\xff",
@@ -51,11 +52,25 @@ def test_random_commands_from_two_clients(ports, seed):
             assert list(zip(commands, ours)) == list(zip(commands, theirs))
 
 
+def test_scans_match_the_same_keys(ports):
+    generator = random.Random(0)
+    stores = [redis.Redis("127.0.0.1", port) for port in (ports[0], ports[2])]
+    keys = ["=" + "".join(generator.choices("ab]-^*\\", k=i % 4)) for i in range(200)]
+    for store in stores:
+        store.mset(dict.fromkeys(keys, ""))
+    assert stores[0].dbsize() == stores[1].dbsize()
+    for kind in ["list", "STRING", *[None] * 25]:
+        pattern = "=" + "".join(generator.choices("ab**?[[]^-\\", k=0 if kind else 4)) + "*"
+        ours, theirs = (set(store.scan_iter(pattern, 1000, kind)) for store in stores)
+        assert ours == theirs, pattern
+
+
 @pytest.mark.parametrize("stream", [
     b"PING\r\n\r\n  ECHO \"a\\x41\\n b\"\nECHO 'it\\'s'\r\n*0\r\n*-1\r\nQUIT\r\nPING\r\n",
     b"ECHO \"open\r\nPING\r\n",
     b"PING\r\n*1\r\n:1\r\n",
     b"*x\r\n",
+    b"SCAN x\nSCAN 0 COUNT 0\nSCAN 0 COUNT x\nSCAN 0 MATCH\nSCAN 0 A b\nDBSIZE 1\nQUIT\n",
     b"*1\r\n$-5\r\n",
     b"MULTI\r\nPING\r\nQUIT\r\n",
     b"CLIENT GETNAME\nCLIENT SETNAME 'a b'\nCLIENT SETNAME ab\nCLIENT GETNAME\nCLIENT ID 1\n"
