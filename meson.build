@@ -11,6 +11,9 @@ add_project_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
   language: 'c')
 
+# GCC would merge neighbouring fields into wide loads, which stall behind the narrow stores to them.
+add_project_arguments('-fno-tree-slp-vectorize', language: 'c')
+
 root_include = include_directories('.')
 bsd_dep = dependency('libbsd')
 xxhash_dep = dependency('libxxhash')

@@ -1,7 +1,8 @@
 /* Puts the blocks of a log back into the store, with the lookups of many rows overlapped. */
 #include "ctrl/worker.h"
+#include "store/lookups.h"
 
-#define BATCH 32
+#define BATCH LOOKUPS_MAX
 
 struct logged_row {
     struct key key;
@@ -25,9 +26,13 @@ static int find_table(const struct worker *worker, uint32_t id)
 static bool restore(struct worker *worker, struct logged_row *rows, unsigned count)
 {
     struct store *store = &worker->store;
+    struct lookups lookups;
+    struct row *hint; /* of no use, since a replay frees rows at once */
 
+    lookups.count = 0;
     for (unsigned i = 0; i < count; i++)
-        store_guess(store, &rows[i].key);
+        lookups_add(&lookups, store, &rows[i].key, &hint);
+    lookups_run(&lookups, store);
     for (unsigned i = 0; i < count; i++) {
         if (rows[i].key.partition >= worker->config->partitions)
             rows[i].image.rts = TS_FOREVER;
@@ -69,7 +74,6 @@ static bool replay_rows(struct worker *worker, const struct log_header *header)
         }
         row->key.table = (uint8_t)table;
         row->key.hash = store_hash(&worker->store, &row->key);
-        store_prefetch(&worker->store, &row->key);
         if (++count < BATCH)
             continue;
         if (!restore(worker, rows, count))

@@ -184,6 +184,23 @@ void *dataplane_reserve(struct dataplane *dataplane, unsigned lcore, size_t size
     return owner->memory;
 }
 
+bool dataplane_prefault(struct dataplane *dataplane, unsigned lcore, struct failure *failure)
+{
+    const struct lcore *owner = dataplane->lcores[lcore];
+    cpu_set_t before;
+    int error = 0;
+
+    if (rte_eal_has_hugepages())
+        return true;
+    sched_getaffinity(0, sizeof(before), &before);
+    sched_setaffinity(0, sizeof(before), &dataplane->cpus.sets[lcore]);
+    if (madvise(owner->memory, owner->memory_size, MADV_POPULATE_WRITE) != 0)
+        error = errno;
+    sched_setaffinity(0, sizeof(before), &before);
+    return error == 0 || FAIL(failure, "cannot prefault %zu MiB for lcore %u: %s",
+                              owner->memory_size >> 20, lcore, strerror(error));
+}
+
 /*
  * The lcores are threads of our own, on the CPUs that the EAL was given. Its workers could not
  * include the main core without taking the caller's thread as well.

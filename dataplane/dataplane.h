@@ -114,6 +114,9 @@ void dataplane_describe(const struct dataplane *dataplane, struct dataplane_fact
 void *dataplane_reserve(struct dataplane *dataplane, unsigned lcore, size_t size,
                         struct failure *failure);
 
+/* Backs all of that block now, from the lcore's own CPUs, so that it never waits for a page. */
+bool dataplane_prefault(struct dataplane *dataplane, unsigned lcore, struct failure *failure);
+
 /* The handler is first called at once. Stopping waits for every lcore to finish its turn. */
 bool dataplane_start(struct dataplane *dataplane, dataplane_handler *handler, void *context,
                      struct failure *failure);

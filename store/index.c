@@ -59,10 +59,12 @@ unsigned segment_list(const struct index_space *space, const struct segment *seg
             if (bucket->tags[slot] == 0)
                 continue;
             entries[count].row = heap_address(space->heap, bucket->rows[slot]);
-            __builtin_prefetch(&entries[count].row->rts);
-            __builtin_prefetch(entries[count].row->bytes + 7);
             count++;
         }
+    }
+    for (unsigned i = 0; i < count; i++) {
+        __builtin_prefetch(&entries[i].row->rts);
+        __builtin_prefetch(entries[i].row->bytes + 7);
     }
     for (unsigned i = 0; i < count; i++)
         entries[i].hash = row_hash(space->seed, entries[i].row);

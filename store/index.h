@@ -122,14 +122,4 @@ static inline const struct bucket *index_home(const struct index *index, uint64_
     return &index_segment(index, hash)->buckets[hash_bucket(hash)];
 }
 
-/* The likeliest row for a hash, found without touching any row; NULL if none is likely. */
-static inline struct row *index_guess(const struct heap *heap, const struct index *index,
-                                      uint64_t hash)
-{
-    const struct bucket *bucket = index_home(index, hash);
-    unsigned slots = bucket_match(bucket, hash_tag(hash));
-
-    return slots != 0 ? heap_address(heap, bucket->rows[__builtin_ctz(slots)]) : NULL;
-}
-
 struct row *index_find(const struct heap *heap, const struct index *index, const struct key *key);

@@ -59,9 +59,12 @@ struct image {
     uint32_t size;
 };
 
-static inline uint64_t key_hash(uint64_t seed, unsigned table, const uint8_t *bytes, size_t size)
+__attribute__((flatten)) static inline uint64_t key_hash(uint64_t seed, unsigned table,
+                                                         const uint8_t *bytes, size_t size)
 {
-    uint64_t hash = XXH3_64bits_withSeed(bytes, size, seed + table);
+    /* The same hash either way, but the commonest size then compiles to a few instructions. */
+    uint64_t hash = size == 8 ? XXH3_64bits_withSeed(bytes, 8, seed + table)
+                              : XXH3_64bits_withSeed(bytes, size, seed + table);
 
     return table == 0 ? hash & ~HASH_USER_FIRST : hash | HASH_USER_FIRST;
 }

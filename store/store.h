@@ -58,25 +58,8 @@ static inline uint64_t store_hash(const struct store *store, const struct key *k
     return key_hash(store->config.seed, key->table, key->bytes, key->size);
 }
 
-/* A lookup in three stages, so that the cache misses of many lookups overlap. */
-static inline void store_prefetch(const struct store *store, const struct key *key)
-{
-    __builtin_prefetch(index_home(&store->indexes[key->partition], key->hash));
-}
-
-static inline struct row *store_guess(const struct store *store, const struct key *key)
-{
-    struct row *row = index_guess(&store->heap, &store->indexes[key->partition], key->hash);
-
-    if (row != NULL) {
-        __builtin_prefetch(row);
-        __builtin_prefetch((const char *)row + CACHE_LINE);
-        __builtin_prefetch((const char *)row + (size_t)2 * CACHE_LINE);
-    }
-    return row;
-}
-
-/* `hint` is NULL, or any row seen in this epoch. Returns NULL if the key has no row. */
+/* `hint` is NULL, or any row seen in this epoch, as from lookups.h. Returns NULL if the key has no
+ * row. */
 static inline struct row *store_find(const struct store *store, const struct key *key,
                                      struct row *hint)
 {

@@ -6,9 +6,8 @@
 #include "txn/interactive.h"
 #include "txn/listing.h"
 
-/* Batches in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting.
- */
-#define BATCHES_PER_TURN 32
+/* Rows in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting. */
+#define ROWS_PER_TURN 2048
 
 /* The window gains half a transaction with each commit, and loses a whole one with each abort. */
 #define WINDOW_UNIT 16
@@ -172,9 +171,12 @@ void engine_finish(struct txn *txn)
     engine->active--;
     if (engine->window < WINDOW_MAX)
         engine->window += WINDOW_UNIT / 2;
+
+    bool acknowledged = outbox_add(txn);
+
     if (txn->procedure != PROCEDURE_END)
-        engine->unlocked_since_ns[engine->unlocked_count++] = txn->submitted_ns;
-    outbox_add(txn);
+        engine->untimed[engine->untimed_count++] =
+            (struct untimed){txn->submitted_ns, acknowledged};
     engine_drop_txn(txn);
 }
 
@@ -335,7 +337,7 @@ static bool start_request(struct engine *engine)
     return true;
 }
 
-/* Starting a transaction runs its first step, which prefetches the buckets of its keys. */
+/* Starting a transaction runs its first step, which names its first rows. */
 static void admit(struct engine *engine)
 {
     for (unsigned i = 0; i < ENGINE_BATCH && has_room(engine); i++)
@@ -343,26 +345,45 @@ static void admit(struct engine *engine)
             break;
 }
 
+/* The clock is read once for many transactions, and times all that have ended since. */
+static void read_clock(struct engine *engine)
+{
+    engine->now_ns = engine->config.now_ns(engine->config.context);
+    for (unsigned i = 0; i < engine->untimed_count; i++) {
+        uint64_t duration_ns = engine->now_ns - engine->untimed[i].submitted_ns;
+
+        histogram_add(&engine->commit_request, duration_ns);
+        if (engine->untimed[i].acknowledged)
+            histogram_add(&engine->latency, duration_ns);
+    }
+    engine->untimed_count = 0;
+}
+
 /*
  * All the batch's rows are prefetched, and then each transaction runs as far as it can. One that
  * is wholly local reads and commits with no other in between, and so cannot conflict with them.
+ * Returns a measure of the work.
  */
-static void run_batch(struct engine *engine)
+static unsigned run_batch(struct engine *engine)
 {
     struct txn *batch[ENGINE_BATCH];
     unsigned count = 0;
+    unsigned rows = 0;
 
+    if (TAILQ_EMPTY(&engine->ready))
+        admit(engine);
     for (; count < ENGINE_BATCH && !TAILQ_EMPTY(&engine->ready); count++) {
         batch[count] = TAILQ_FIRST(&engine->ready);
         TAILQ_REMOVE(&engine->ready, batch[count], list);
-        execute_prefetch(batch[count]);
+        rows += batch[count]->now.count + 1;
     }
+    if (count == 0)
+        return 0;
+    execute_prefetch(batch, count);
     for (unsigned i = 0; i < count && !engine->failed; i++)
         txn_advance(batch[i]);
-    engine->now_ns = engine->config.now_ns(engine->config.context);
-    while (engine->unlocked_count > 0)
-        histogram_add(&engine->commit_request,
-                      engine->now_ns - engine->unlocked_since_ns[--engine->unlocked_count]);
+    read_clock(engine);
+    return rows;
 }
 
 static uint64_t earlier(uint64_t a, uint64_t b)
@@ -378,13 +399,9 @@ uint64_t engine_run(struct engine *engine)
         wake_parked(engine);
     if (engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED))
         due_ns = expiry_run(engine);
-    for (unsigned i = 0; i < BATCHES_PER_TURN && !engine->failed; i++) {
-        if (TAILQ_EMPTY(&engine->ready))
-            admit(engine);
-        if (TAILQ_EMPTY(&engine->ready))
-            break;
-        run_batch(engine);
-    }
+    for (unsigned done = 0, rows = 1; rows > 0 && done < ROWS_PER_TURN && !engine->failed;
+         done += rows)
+        rows = run_batch(engine);
     if (!TAILQ_EMPTY(&engine->ready))
         return 0;
     if (engine->load.generator != NULL)

@@ -18,7 +18,7 @@
 #define ENGINE_SHORT_TEXT "the node is short of buffers: slow down, or raise buffer_memory"
 #define ENGINE_FULL_TEXT "the store's memory is full: delete rows, or raise the memory setting"
 #define ENGINE_TXNS_MAX 4096
-#define ENGINE_BATCH 16 /* transactions whose lookups are prefetched together */
+#define ENGINE_BATCH 32 /* transactions whose lookups are prefetched together */
 
 /* The counters of the built-in transactions follow those of the catalog's procedures. */
 enum {
@@ -57,6 +57,12 @@ struct peer {
     struct rpc_link *link; /* NULL outside the view */
     uint64_t epoch;        /* the last that it was told of */
     uint64_t synced;       /* the last that it has on disk, as the barrier's leader knows */
+};
+
+/* A transaction that has ended, and waits for the clock to be read. */
+struct untimed {
+    uint64_t submitted_ns;
+    bool acknowledged;
 };
 
 struct engine_config {
@@ -117,8 +123,8 @@ struct engine {
     struct txn_list parked;
     struct txn_list spare;
     STAILQ_HEAD(, request) requests;
-    unsigned unlocked_count;
-    uint64_t unlocked_since_ns[ENGINE_BATCH]; /* submission times, for the batch's next clock */
+    unsigned untimed_count;
+    struct untimed untimed[ENGINE_BATCH];
 
     struct clients clients;
     struct outbox outbox;

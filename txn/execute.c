@@ -1,4 +1,5 @@
 /* The execution phase: the procedure's steps, and between them the reads that they ask for. */
+#include "store/lookups.h"
 #include "txn/replica.h"
 
 #define STEPS_MAX (2 * WIRE_ROWS_MAX)
@@ -65,16 +66,23 @@ void execute_start(struct txn *txn)
         step(txn);
 }
 
-void execute_prefetch(struct txn *txn)
+void execute_prefetch(struct txn *const *txns, unsigned count)
 {
-    const struct engine *engine = txn->engine;
+    const struct engine *engine = txns[0]->engine;
+    struct lookups lookups;
 
-    for (unsigned i = txn->now.fetched; i < txn->now.count; i++) {
-        struct access *access = &txn->accesses[i];
+    lookups.count = 0;
+    for (unsigned t = 0; t < count; t++) {
+        const struct txn *txn = txns[t];
 
-        if (engine->routes[access->key.partition].local)
-            access->row = store_guess(engine->store, &access->key);
+        for (unsigned i = txn->now.fetched; i < txn->now.count; i++) {
+            struct access *access = &txn->accesses[i];
+
+            if (engine->routes[access->key.partition].local)
+                lookups_add(&lookups, engine->store, &access->key, &access->row);
+        }
     }
+    lookups_run(&lookups, engine->store);
 }
 
 void execute_take_read(struct txn *txn, struct access *access, const struct image *image)
@@ -136,7 +144,7 @@ static void read(struct txn *txn, struct access *access)
 }
 
 /* True if all the reads are here. */
-static bool fetch(struct txn *txn)
+__attribute__((flatten)) static bool fetch(struct txn *txn)
 {
     struct attempt *now = &txn->now;
 
@@ -195,7 +203,8 @@ bool execute(struct txn *txn)
                 record_settle(txn);
             return now->failure == OP_OK;
         }
-        execute_prefetch(txn);
+        if (now->fetched < now->count)
+            execute_prefetch(&txn, 1);
     }
     return false;
 }

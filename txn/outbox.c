@@ -91,7 +91,6 @@ static void count(struct engine *engine, const struct outcome *outcome)
         return;
     count_in(&engine->counters.outcomes, outcome);
     count_in(&engine->procedures[outcome->procedure], outcome);
-    histogram_add(&engine->latency, engine->now_ns - outcome->submitted_ns);
 }
 
 static void send(struct engine *engine, const struct outcome *outcome, uint64_t epoch,
@@ -132,7 +131,7 @@ static struct held_reply reply_of(const struct txn *txn)
     return (struct held_reply){txn->request->client, txn->request->header.tag, txn->now.reply_size};
 }
 
-void outbox_add(struct txn *txn)
+bool outbox_add(struct txn *txn)
 {
     struct engine *engine = txn->engine;
     struct outcome outcome = outcome_of(txn);
@@ -146,7 +145,7 @@ void outbox_add(struct txn *txn)
             send(engine, &outcome, epoch, &header, txn->now.reply);
         }
         count(engine, &outcome);
-        return;
+        return true;
     }
 
     struct outcome *entry =
@@ -160,7 +159,7 @@ void outbox_add(struct txn *txn)
             client_disconnect(engine, txn->request->client);
         else
             engine->failed = true;
-        return;
+        return false;
     }
     *entry = outcome;
     if (txn->origin == ORIGIN_CLIENT) {
@@ -171,6 +170,7 @@ void outbox_add(struct txn *txn)
         engine->outbox.replies += !snapshot;
     }
     engine->load.held += txn->origin == ORIGIN_LOAD;
+    return false;
 }
 
 static void release_reply(struct engine *engine, const struct outcome *outcome, uint64_t epoch,
@@ -192,10 +192,12 @@ static void release_chunk(struct engine *engine, const struct outbox_chunk *chun
         const struct outcome *outcome = (const void *)(chunk->entries + offset);
         size_t body_size = 0;
 
-        if (fate == FATE_COMMITTED)
-            count(engine, outcome);
-        else
+        if (fate != FATE_COMMITTED) {
             engine->counters.rolled_back++;
+        } else if (outcome->procedure != PROCEDURE_END) {
+            count(engine, outcome);
+            histogram_add(&engine->latency, engine->now_ns - outcome->submitted_ns);
+        }
         if (outcome->origin == ORIGIN_CLIENT) {
             body_size = ((const struct held_reply *)(const void *)(outcome + 1))->size;
             release_reply(engine, outcome, chunk->epoch, fate);

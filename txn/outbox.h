@@ -28,8 +28,8 @@ struct outbox {
 void outbox_init(struct outbox *outbox);
 void outbox_open_epoch(struct outbox *outbox);
 
-/* Holds the outcome of a transaction, or delivers it now if it read an acknowledged epoch. */
-void outbox_add(struct txn *txn);
+/* Holds the outcome of a transaction, or delivers it and returns true if its epoch allows. */
+bool outbox_add(struct txn *txn);
 
 /* Delivers the outcomes of the epochs through engine->acknowledged. */
 void outbox_release(struct engine *engine);

@@ -49,8 +49,8 @@ void *scar_proc_state(struct scar_proc *proc, size_t size)
     return txn->now.state != NULL ? memset(txn->now.state, 0, size) : NULL;
 }
 
-static scar_row name(struct scar_proc *proc, unsigned table, const void *key, size_t key_size,
-                     unsigned flags)
+__attribute__((flatten)) static scar_row name(struct scar_proc *proc, unsigned table,
+                                              const void *key, size_t key_size, unsigned flags)
 {
     struct txn *txn = txn_of(proc);
 

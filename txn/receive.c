@@ -1,4 +1,5 @@
 /* Takes the messages of other lcores a burst at a time, so that their lookups overlap. */
+#include "store/lookups.h"
 #include "txn/replica.h"
 
 /* A reply this large waits for room, rather than risk the epoch. */
@@ -102,7 +103,6 @@ static bool decode(struct engine *engine, const struct rpc_message *message, str
         op->key.table >= engine->config.catalog->table_count)
         return false;
     op->key.hash = store_hash(engine->store, &op->key);
-    store_prefetch(engine->store, &op->key);
     return true;
 }
 
@@ -111,16 +111,20 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
 {
     struct op ops[RPC_BATCH_MAX];
     struct row *rows[RPC_BATCH_MAX];
+    struct lookups lookups;
 
+    lookups.count = 0;
     for (unsigned i = 0; i < count; i++) {
         if (!decode(engine, &messages[i], &ops[i])) {
             engine->counters.requests_malformed++;
             engine->failed = true;
             return;
         }
+        rows[i] = NULL;
+        if (is_request(&ops[i]))
+            lookups_add(&lookups, engine->store, &ops[i].key, &rows[i]);
     }
-    for (unsigned i = 0; i < count; i++)
-        rows[i] = is_request(&ops[i]) ? store_guess(engine->store, &ops[i].key) : NULL;
+    lookups_run(&lookups, engine->store);
     for (unsigned i = 0; i < count && !engine->failed; i++)
         handle(engine, worker, &ops[i], rows[i]);
     engine->counters.messages_handled += count;

@@ -65,12 +65,12 @@ bool record_is_fetched(struct txn *txn)
 {
     if (!needs_record(txn) || txn->accesses[0].value != NULL)
         return true;
-
-    const struct access *horizon = read_horizon(txn, txn->request->header.identity.home);
-
-    if (horizon == NULL)
+    if (txn->now.horizon != 0)
+        return true;
+    txn->now.horizon = (uint16_t)txn->now.count;
+    if (read_horizon(txn, txn->request->header.identity.home) == NULL)
         txn_fail(txn, OP_SHORT);
-    return horizon != NULL && access_has(horizon, ACCESS_FETCHED);
+    return false;
 }
 
 /* What this attempt computed no longer matters, so nothing of it is written or validated. */
@@ -104,7 +104,7 @@ static bool is_forgotten(struct txn *txn)
         return number_in(&txn->accesses[0]) > identity->sequence;
 
     /* A horizon is raised an epoch before any record goes, so any replica's will do. */
-    struct access *horizon = read_horizon(txn, identity->home);
+    struct access *horizon = &txn->accesses[txn->now.horizon];
 
     horizon->flags &= ~ACCESS_READ;
     return identity->born < number_in(horizon) || identity->born > txn->engine->store->epoch;

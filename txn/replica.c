@@ -21,8 +21,9 @@ static uint64_t leased_until(const struct engine *engine, uint64_t rts)
     return rts > engine->floor ? rts : engine->floor;
 }
 
-static enum op_status take_lock(struct engine *engine, const struct key *key, struct row **row,
-                                unsigned lock, uint32_t value_size)
+__attribute__((noinline)) static enum op_status take_lock(struct engine *engine,
+                                                          const struct key *key, struct row **row,
+                                                          unsigned lock, uint32_t value_size)
 {
     if (*row == NULL)
         *row = store_add_placeholder(engine->store, key, value_size);

@@ -120,31 +120,46 @@ __attribute__((noinline)) static bool grow(struct txn *txn)
     return true;
 }
 
-__attribute__((always_inline)) static inline struct access *name(struct txn *txn, struct key key)
+/* The key is built where it will stay, in the next access, since copying it would stall. */
+static struct access *next_access(struct txn *txn)
+{
+    return txn->now.count < txn->capacity || grow(txn) ? &txn->accesses[txn->now.count] : NULL;
+}
+
+__attribute__((always_inline)) static inline struct access *
+name(struct txn *txn, unsigned partition, unsigned table, const uint8_t *bytes, size_t size)
 {
     const struct engine *engine = txn->engine;
-    uint64_t bit = 1ULL << (key.hash >> 16 & 63);
-    struct access *access = txn->now.seen & bit ? find(txn, &key) : NULL;
+    uint64_t hash = key_hash(engine->store->config.seed, table, bytes, size);
+    uint64_t *seen = &txn->now.seen[hash >> 22 & (TXN_SEEN_WORDS - 1)];
+    uint64_t bit = 1ULL << (hash >> 16 & 63);
+    struct access *access = next_access(txn);
 
-    if (access != NULL)
-        return access;
-    if (engine->routes[key.partition].local)
-        store_prefetch(engine->store, &key);
-    if (txn->now.count == txn->capacity && !grow(txn))
+    if (access == NULL)
         return NULL;
+    access->key.hash = hash;
+    access->key.bytes = bytes;
+    access->key.size = (uint16_t)size;
+    access->key.partition = (uint16_t)partition;
+    access->key.table = (uint8_t)table;
+    if (*seen & bit) {
+        struct access *known = find(txn, &access->key);
 
-    uint8_t *bytes = txn_allocate(txn, key.size);
+        if (known != NULL)
+            return known;
+    }
 
-    if (bytes == NULL)
+    uint8_t *copy = txn_allocate(txn, size);
+
+    if (copy == NULL)
         return NULL;
-    key_bytes_copy(bytes, key.bytes, key.size);
-    key.bytes = bytes;
-    txn->now.seen |= bit;
-    access = &txn->accesses[txn->now.count++];
-    *access = (struct access){
-        .key = key,
-        .flags = key.partition >= engine->config.partitions ? ACCESS_EVERYWHERE : 0,
-    };
+    key_bytes_copy(copy, bytes, size);
+    access->key.bytes = copy;
+    memset(&access->row, 0, sizeof(*access) - offsetof(struct access, row));
+    if (partition >= engine->config.partitions)
+        access->flags = ACCESS_EVERYWHERE;
+    *seen |= bit;
+    txn->now.count++;
     if (txn->lookup != NULL)
         *lookup_cell(txn, &access->key) = (uint16_t)txn->now.count;
     return access;
@@ -152,34 +167,27 @@ __attribute__((always_inline)) static inline struct access *name(struct txn *txn
 
 struct access *txn_name_in(struct txn *txn, unsigned partition, const struct key *key)
 {
-    struct key placed = *key;
-
-    placed.partition = (uint16_t)partition;
-    placed.hash = store_hash(txn->engine->store, key);
-    return name(txn, placed);
+    return name(txn, partition, key->table, key->bytes, key->size);
 }
 
 struct access *txn_name(struct txn *txn, unsigned table, const void *key, size_t key_size)
 {
     const struct engine_config *config = &txn->engine->config;
     const struct wire_table *shape = &config->catalog->tables[table].shape;
+    unsigned partition;
 
     if (key_size > WIRE_KEY_MAX) {
         txn_break(txn, WIRE_TOO_LARGE, "a key of %zu bytes is past the limit of %d", key_size,
                   WIRE_KEY_MAX);
         return NULL;
     }
-
-    struct key placed = {.bytes = key, .size = (uint16_t)key_size, .table = (uint8_t)table};
-
-    placed.hash = store_hash(txn->engine->store, &placed);
     if (shape->placement == SCAR_PLACE_EVERYWHERE)
-        placed.partition = (uint16_t)everywhere_partition(config, config->lcore);
+        partition = everywhere_partition(config, config->lcore);
     else
-        placed.partition = (uint16_t)wire_partition_of(shape->placement, shape->prefix_size,
-                                                       config->partitions, key, key_size);
+        partition = wire_partition_of(shape->placement, shape->prefix_size, config->partitions, key,
+                                      key_size);
 
-    struct access *access = name(txn, placed);
+    struct access *access = name(txn, partition, table, key, key_size);
 
     if (txn->now.count - txn->now.first_row <= WIRE_ROWS_MAX)
         return access;
@@ -274,7 +282,8 @@ uint8_t *txn_extend_reply(struct txn *txn, size_t size)
     return now->reply + total - size;
 }
 
-enum scar_next txn_break(struct txn *txn, enum wire_status status, const char *format, ...)
+__attribute__((cold, noinline)) enum scar_next txn_break(struct txn *txn, enum wire_status status,
+                                                         const char *format, ...)
 {
     char text[ERROR_SIZE_MAX];
     va_list arguments;

@@ -10,6 +10,7 @@
 #include "txn/op.h"
 
 #define TXN_INLINE_ACCESSES 8
+#define TXN_SEEN_WORDS 4
 #define TXN_INLINE_BYTES 2048
 #define TXN_ACCESSES_MAX 32768 /* with the copies of rows that are placed everywhere */
 
@@ -91,6 +92,7 @@ struct attempt {
     bool at_snapshot; /* the reads need only hold at crts */
     bool writes_everywhere;
     uint8_t first_row; /* the access of the procedure's row 0 */
+    uint16_t horizon;  /* the access that reads the record's horizon, or 0 */
     unsigned step;
     unsigned pending; /* replies */
     unsigned count;   /* accesses */
@@ -98,7 +100,7 @@ struct attempt {
     unsigned writes;
     size_t bytes_read;
     size_t bytes_written;
-    uint64_t seen; /* a bit for the hash of each key named */
+    uint64_t seen[TXN_SEEN_WORDS]; /* a bit for the hash of each key named */
     uint64_t cts;
     uint64_t crts;
     void *state;
@@ -172,7 +174,7 @@ txn_break(struct txn *txn, enum wire_status status, const char *format, ...);
 
 /* execute.c: runs the procedure and fetches its reads. */
 void execute_start(struct txn *txn);
-void execute_prefetch(struct txn *txn);
+void execute_prefetch(struct txn *const *txns, unsigned count);
 bool execute(struct txn *txn); /* true once it has ended, and its reads are all here */
 void execute_take_read(struct txn *txn, struct access *access, const struct image *image);
 

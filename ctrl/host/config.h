@@ -39,6 +39,7 @@ struct config {
     uint32_t gateway;
     unsigned mtu;
     enum dataplane_poll poll;
+    bool prefault;
     enum durability durability;
     uint64_t memory;        /* of the whole node, as is the next */
     uint64_t buffer_memory; /* 0 if not set */

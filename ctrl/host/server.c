@@ -165,7 +165,7 @@ static uint64_t on_burst(void *node, unsigned lcore, const struct rpc_packet *pa
 }
 
 static bool create_node(struct server *server, const struct node_config *config,
-                        const struct catalog *catalog, struct failure *failure)
+                        const struct catalog *catalog, bool prefault, struct failure *failure)
 {
     const struct node_host host = {
         .context = server,
@@ -189,7 +189,8 @@ static bool create_node(struct server *server, const struct node_config *config,
     for (unsigned lcore = 0; lcore < config->lcores; lcore++) {
         memory[lcore] =
             dataplane_reserve(server->dataplane, lcore, node_lcore_size(config), failure);
-        if (memory[lcore] == NULL)
+        if (memory[lcore] == NULL ||
+            (prefault && !dataplane_prefault(server->dataplane, lcore, failure)))
             return false;
     }
     arc4random_buf(&seed, sizeof(seed));
@@ -251,7 +252,7 @@ bool server_run(const struct config *config, const struct dataplane_config *netw
     if (server.dataplane == NULL || !control_thread_open(&server.control, failure))
         goto out;
     log_start(&server, config);
-    served = create_node(&server, &config->node, catalog, failure) &&
+    served = create_node(&server, &config->node, catalog, config->prefault, failure) &&
              control_thread_start(&server.control, &server.dir, server.node, failure) &&
              start_disks(&server, &config->node, failure) &&
              dataplane_start(server.dataplane, on_burst, server.node, failure) &&

@@ -31,6 +31,7 @@ const struct setting scar_settings[] = {
      .preset = "1G"},
     {"buffer_memory", value_size, IN_CONFIG(buffer_memory), .min = NODE_BUFFER_MIN,
      .max = MEMORY_MAX},
+    {"prefault", value_switch, IN_CONFIG(prefault)},
     {"clients_max", value_count, IN_CONFIG(node.clients_max), .min = 1, .max = 65536},
 
     {"replicas", value_count, IN_CONFIG(node.replicas), .min = 1, .max = WIRE_NODES_MAX},

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "store/lookups.h"
 #include "store/scan.h"
 
 #include <cmocka.h>
@@ -55,8 +56,12 @@ static struct key key_of(uint64_t number)
 static struct row *find(uint64_t number)
 {
     struct key key = key_of(number);
+    struct lookups lookups = {0};
+    struct row *hint;
 
-    return store_find(&store, &key, store_guess(&store, &key));
+    lookups_add(&lookups, &store, &key, &hint);
+    lookups_run(&lookups, &store);
+    return store_find(&store, &key, hint);
 }
 
 static bool write_row(uint64_t number, const uint8_t *value, uint32_t size)
