@@ -8,12 +8,16 @@
 #include "apps/scarctl/scarctl.h"
 
 #define ANY SIZE_MAX
-#define MESSAGE_MAX 768
+#define MESSAGE_MAX 1000
 
 #define SHELL_ONLY 1U
 #define OFFLINE 2U     /* needs no connection, or makes its own */
 #define TAKES_STDIN 4U /* in place of all operands but the first */
 #define TAKES_RAW 8U
+#define TAKES_CHECK 16U
+#define TAKES_MERGE 32U
+#define ALL_TABLES 64U
+#define NOT_IN_SHELL 128U /* it takes over standard input, or signals */
 
 static const struct command {
     const char *name;
@@ -32,6 +36,13 @@ static const struct command {
     {"status", "", 0, 0, 0, command_status, "show the nodes, partitions and counters"},
     {"wait", "", 0, 0, OFFLINE, command_wait, "wait until every partition has all its replicas"},
     {"verify", "", 0, 0, 0, command_verify, "check that the replicas agree"},
+    {"backup", "FILE", 1, 1, NOT_IN_SHELL | ALL_TABLES | TAKES_CHECK | OFFLINE, command_backup,
+     "save all tables as of one moment"},
+    {"restore", "FILE", 1, 1, NOT_IN_SHELL | ALL_TABLES | TAKES_MERGE, command_restore,
+     "load a backup into an empty cluster"},
+    {"export", "[FILE]", 0, 1, NOT_IN_SHELL, command_export,
+     "write all tables, or --table, as JSON Lines"},
+    {"import", "[FILE]", 0, 1, NOT_IN_SHELL, command_import, "put the rows of JSON Lines"},
     {"begin", "[snapshot]", 0, 1, SHELL_ONLY, command_begin, "start a transaction"},
     {"commit", "", 0, 0, SHELL_ONLY | OFFLINE, command_commit, "apply its writes"},
     {"abort", "", 0, 0, SHELL_ONLY | OFFLINE, command_abort, "discard them"},
@@ -45,7 +56,7 @@ void commands_describe(bool in_shell)
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
         const struct command *command = &commands[i];
 
-        if (in_shell || !(command->flags & SHELL_ONLY))
+        if (!(command->flags & (in_shell ? NOT_IN_SHELL : SHELL_ONLY)))
             printf("  %s %-*s %s\n", command->name, 23 - (int)strlen(command->name),
                    command->operands, command->summary);
     }
@@ -60,6 +71,7 @@ int report_failure(const struct session *session, int exit_status, const char *c
     va_start(arguments, format);
     vsnprintf(message, sizeof(message), format, arguments);
     va_end(arguments);
+    progress_clear();
     if (session->line > 0)
         cli_warn("line %u: %s", session->line, message);
     else
@@ -90,7 +102,7 @@ int report_done(const struct session *session)
     return EXIT_SUCCESS;
 }
 
-static uint64_t now_ms(void)
+uint64_t now_ms(void)
 {
     struct timespec now;
 
@@ -118,6 +130,14 @@ static int check_usage(const struct session *session, const struct command *comm
     if ((command->flags & SHELL_ONLY) && !session->in_shell)
         return report_usage(session, "%s works only in the shell: run scarctl with no command",
                             command->name);
+    if ((command->flags & NOT_IN_SHELL) && session->in_shell)
+        return report_usage(session, "%s works only on the command line", command->name);
+    if (session->table != NULL && (command->flags & ALL_TABLES))
+        return report_usage(session, "%s does not take --table: it covers all", command->name);
+    if (session->check && !(command->flags & TAKES_CHECK))
+        return report_usage(session, "%s does not take --check", command->name);
+    if (session->merge && !(command->flags & TAKES_MERGE))
+        return report_usage(session, "%s does not take --merge", command->name);
     if (session->raw && !(command->flags & TAKES_RAW))
         return report_usage(session, "%s does not take --raw", command->name);
     if (session->from_stdin && !(command->flags & TAKES_STDIN))

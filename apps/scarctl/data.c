@@ -7,7 +7,7 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/rows.h"
 
 bool parse_isolation(const char *text, enum scar_isolation *isolation)
 {
@@ -214,17 +214,12 @@ int command_abort(struct session *session, const struct word *operands, size_t c
 
 int command_table(struct session *session, const struct word *operands, size_t count)
 {
-    const struct wire_map *map = admin_map(session->client);
+    const char *name = operands[0].data;
 
     (void)count;
-    for (unsigned i = 0; i < map->table_count; i++) {
-        const char *name = map->tables[i].name;
-
-        if (strlen(name) == operands[0].size && strcmp(name, operands[0].data) == 0) {
-            strlcpy(session->table_name, name, sizeof(session->table_name));
-            session->table = session->table_name;
-            return report_done(session);
-        }
-    }
-    return report_usage(session, "the cluster has no table named \"%.100s\"", operands[0].data);
+    if (strlen(name) != operands[0].size || rows_find_table(admin_map(session->client), name) < 0)
+        return report_usage(session, "the cluster has no table named \"%.100s\"", name);
+    strlcpy(session->table_name, name, sizeof(session->table_name));
+    session->table = session->table_name;
+    return report_done(session);
 }

@@ -14,6 +14,7 @@ static const struct option options[] = {
     {"timeout", required_argument, NULL, 'T'}, {"isolation", required_argument, NULL, 'i'},
     {"stdin", no_argument, NULL, 's'},         {"raw", no_argument, NULL, 'r'},
     {"json", no_argument, NULL, 'j'},          {"help", no_argument, NULL, 'h'},
+    {"check", no_argument, NULL, 'C'},         {"merge", no_argument, NULL, 'M'},
     {"version", no_argument, NULL, 'v'},       {0},
 };
 
@@ -32,13 +33,15 @@ static _Noreturn void print_help(void)
          "  --isolation LEVEL        of call and begin: serializable, or snapshot\n"
          "  --stdin                  take put's value, or call's whole input, from standard input\n"
          "  --raw                    print get's value or call's reply exactly, with no newline\n"
+         "  --check                  have backup read its file through, with no cluster\n"
+         "  --merge                  let restore write over a cluster that has rows\n"
          "  --json                   print one JSON object\n"
          "  --help, --version\n"
          "  --                       end the options, for an operand that starts with --\n"
          "\n"
-         "Exit status: 0 on success; 1 for an absent key, a procedure's abort or replicas that\n"
-         "differ; 2 for an error, with nothing changed; 3 if a write may or may not have "
-         "committed.");
+         "Exit status: 0 on success; 1 for an absent key, a procedure's abort, replicas that\n"
+         "differ or a backup that fails --check; 2 for an error, with nothing changed; 3 if a\n"
+         "write may or may not have committed, or a restore or import stopped part-way.");
     cli_exit(EXIT_SUCCESS);
 }
 
@@ -64,6 +67,12 @@ static void take_option(struct session *session, int option, const char *written
         break;
     case 'r':
         session->raw = true;
+        break;
+    case 'C':
+        session->check = true;
+        break;
+    case 'M':
+        session->merge = true;
         break;
     case 'j':
         session->json = true;
@@ -121,6 +130,8 @@ int main(int argc, char **argv)
         cli_fail("--raw and --json exclude each other");
     if (count == 0 && (session.raw || session.from_stdin))
         cli_fail("--raw and --stdin need a command");
+    if (count == 0 && (session.check || session.merge))
+        cli_fail("--check and --merge need a command");
     session.client = scar_create();
     if (session.client == NULL)
         cli_fail("out of memory");

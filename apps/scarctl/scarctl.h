@@ -7,7 +7,7 @@
 #include "client/admin.h"
 
 /* Exit statuses beside 0 and CLI_EXIT_ERROR. */
-#define EXIT_NO 1 /* an absent key, a procedure's abort, replicas that differ */
+#define EXIT_NO 1 /* an absent key, a procedure's abort, replicas that differ, a bad backup */
 #define EXIT_UNKNOWN 3
 
 #define TIMEOUT_DEFAULT_MS 5000
@@ -27,6 +27,8 @@ struct session {
     bool json;
     bool raw;
     bool from_stdin;
+    bool check;
+    bool merge;
     bool in_shell;
     unsigned line; /* of a script in the shell; else 0 */
 
@@ -45,11 +47,19 @@ command_function command_begin, command_commit, command_abort, command_table; /*
 command_function command_status;                                              /* status.c */
 command_function command_wait, command_verify;                                /* health.c */
 
+/* Each in the file of its name. */
+command_function command_backup, command_restore, command_export, command_import;
+
+/* backup.c: an archive_source whose context is a FILE. */
+size_t backup_read_stream(void *stream, void *bytes, size_t size);
+
 /* commands.c */
 
 /* Runs the command that the first word names. */
 int commands_run(struct session *session, const struct word *words, size_t count);
 void commands_describe(bool in_shell);
+
+uint64_t now_ms(void);
 
 /* Gives the client the user's timeout, or this one, and connects it once. */
 enum scar_status session_connect(struct session *session, unsigned default_timeout_ms);
@@ -68,6 +78,10 @@ int report_done(const struct session *session);
 
 /* data.c */
 bool parse_isolation(const char *text, enum scar_isolation *isolation);
+
+/* progress.c */
+void progress_show(const char *task, uint64_t rows, uint64_t total); /* 0 if unknown */
+void progress_clear(void);
 
 /* shell.c */
 int shell_run(struct session *session);

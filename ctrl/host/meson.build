@@ -1,7 +1,10 @@
 # What hosts a node in the real world. The configuration needs no DPDK, libuv or libraft.
+text_lib = static_library('text', 'text.c', include_directories: root_include)
+text_dep = declare_dependency(link_with: text_lib)
+
 config_lib = static_library('config',
-  'address.c', 'config.c', 'config_rules.c', 'settings.c', 'text.c', 'values.c',
-  dependencies: [net_dep, bsd_dep, dependency('inih')])
+  'address.c', 'config.c', 'config_rules.c', 'settings.c', 'values.c',
+  dependencies: [net_dep, bsd_dep, text_dep, dependency('inih')])
 config_dep = declare_dependency(link_with: config_lib, dependencies: [net_dep, rpc_dep, node_dep])
 
 raft_dep = [dependency('raft'), dependency('libuv')]

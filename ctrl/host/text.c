@@ -103,11 +103,15 @@ static bool decode_into(const void *bytes, size_t size, char *text, struct failu
     if (strlen(text) != size)
         return FAIL(failure, "line %u has a NUL byte; this is not a text file",
                     line_of(text, text + strlen(text)));
-    simplify(text);
     return true;
 }
 
-char *text_decode(const void *bytes, size_t size, struct failure *failure)
+bool text_is_wide(const void *start, size_t size)
+{
+    return wide_encoding(start, size) != NULL;
+}
+
+char *text_to_utf8(const void *bytes, size_t size, struct failure *failure)
 {
     char *text = calloc(size * 2 + 1, 1);
 
@@ -117,6 +121,15 @@ char *text_decode(const void *bytes, size_t size, struct failure *failure)
         free(text);
         return NULL;
     }
+    return text;
+}
+
+char *text_decode(const void *bytes, size_t size, struct failure *failure)
+{
+    char *text = text_to_utf8(bytes, size, failure);
+
+    if (text != NULL)
+        simplify(text);
     return text;
 }
 

@@ -5,10 +5,13 @@
 
 #include "dataplane/failure.h"
 
-/*
- * Returns a string to free(): UTF-16 and UTF-32 become UTF-8, every line ends in \n, exotic spaces
- * and quotes become ASCII, and invisible marks go. Bytes of other encodings pass unchanged.
- */
+/* Whether a file is in UTF-16 or UTF-32, which its first four bytes tell. */
+bool text_is_wide(const void *start, size_t size);
+
+/* Returns a string to free(). UTF-16 and UTF-32 become UTF-8, and other bytes pass unchanged. */
+char *text_to_utf8(const void *bytes, size_t size, struct failure *failure);
+
+/* The same, but every line ends in \n, exotic spaces and quotes become ASCII, and marks go. */
 char *text_decode(const void *bytes, size_t size, struct failure *failure);
 
 /* Cuts white space from both ends, in place. */

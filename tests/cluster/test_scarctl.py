@@ -88,7 +88,7 @@ def test_status_and_verify(db):
     db.put(b"one more", b"")
     after = as_json("verify")
     assert (after["agree"], after["nodes"]) == (True, [1, 2, 3])
-    assert after["rows"] > before["rows"]
+    assert after["rows"] == before["rows"] + 1
     assert after["checksum"] != before["checksum"]
 
     db.call("echo", isolation="snapshot")
