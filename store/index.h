@@ -117,9 +117,4 @@ static inline unsigned bucket_match(const struct bucket *bucket, uint8_t tag)
 #endif
 }
 
-static inline const struct bucket *index_home(const struct index *index, uint64_t hash)
-{
-    return &index_segment(index, hash)->buckets[hash_bucket(hash)];
-}
-
 struct row *index_find(const struct heap *heap, const struct index *index, const struct key *key);

@@ -14,9 +14,9 @@
 /* Set `count` to 0 to begin. */
 struct lookups {
     unsigned count;
-    const struct bucket *buckets[LOOKUPS_MAX];
+    const struct segment *segments[LOOKUPS_MAX];
     struct row **hints[LOOKUPS_MAX];
-    uint8_t tags[LOOKUPS_MAX];
+    uint64_t hashes[LOOKUPS_MAX];
 };
 
 /* Fills in the hints of all keys added since it last ran. */
@@ -27,9 +27,9 @@ static inline void lookups_add(struct lookups *lookups, const struct store *stor
 {
     unsigned i = lookups->count++;
 
-    lookups->buckets[i] = index_home(&store->indexes[key->partition], key->hash);
+    lookups->segments[i] = index_segment(&store->indexes[key->partition], key->hash);
     lookups->hints[i] = hint;
-    lookups->tags[i] = hash_tag(key->hash);
+    lookups->hashes[i] = key->hash;
     if (lookups->count == LOOKUPS_MAX)
         lookups_run(lookups, store);
 }

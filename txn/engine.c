@@ -8,11 +8,14 @@
 
 /* Rows in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting. */
 #define ROWS_PER_TURN 2048
+#define ROWS_PER_BATCH 128 /* so that all that a batch prefetches stays in the nearest cache */
 
 /* The window gains half a transaction with each commit, and loses a whole one with each abort. */
 #define WINDOW_UNIT 16
 #define WINDOW_MAX (ENGINE_TXNS_MAX * WINDOW_UNIT)
 #define CLIENT_TXNS_MAX 1024
+
+#define SYNCS_PER_EPOCH 64
 
 #define BACKOFF_MIN_NS 4000ULL
 #define BACKOFF_DOUBLINGS_MAX 8
@@ -276,6 +279,7 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
     engine->ended = 0;
     outbox_open_epoch(&engine->outbox);
     engine->wants_memory = false;
+    engine->syncs_left = SYNCS_PER_EPOCH;
     engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
     if (!TAILQ_EMPTY(&engine->parked))
         engine->retry_ns = 0;
@@ -337,12 +341,20 @@ static bool start_request(struct engine *engine)
     return true;
 }
 
+static unsigned weight_of(const struct txn *txn)
+{
+    return txn->now.count > ROWS_PER_BATCH / ENGINE_BATCH ? txn->now.count
+                                                          : ROWS_PER_BATCH / ENGINE_BATCH;
+}
+
 /* Starting a transaction runs its first step, which names its first rows. */
 static void admit(struct engine *engine)
 {
-    for (unsigned i = 0; i < ENGINE_BATCH && has_room(engine); i++)
+    for (unsigned rows = 0; rows < ROWS_PER_BATCH && has_room(engine);) {
         if (!start_request(engine) && !load_next(engine))
             break;
+        rows += weight_of(TAILQ_LAST(&engine->ready, txn_list));
+    }
 }
 
 /* The clock is read once for many transactions, and times all that have ended since. */
@@ -372,10 +384,10 @@ static unsigned run_batch(struct engine *engine)
 
     if (TAILQ_EMPTY(&engine->ready))
         admit(engine);
-    for (; count < ENGINE_BATCH && !TAILQ_EMPTY(&engine->ready); count++) {
+    for (; rows < ROWS_PER_BATCH && !TAILQ_EMPTY(&engine->ready); count++) {
         batch[count] = TAILQ_FIRST(&engine->ready);
         TAILQ_REMOVE(&engine->ready, batch[count], list);
-        rows += batch[count]->now.count + 1;
+        rows += weight_of(batch[count]);
     }
     if (count == 0)
         return 0;

@@ -17,6 +17,7 @@
 
 #define ENGINE_SHORT_TEXT "the node is short of buffers: slow down, or raise buffer_memory"
 #define ENGINE_FULL_TEXT "the store's memory is full: delete rows, or raise the memory setting"
+#define ENGINE_EXTENDED_ROWS 8192
 #define ENGINE_TXNS_MAX 4096
 #define ENGINE_BATCH 32 /* transactions whose lookups are prefetched together */
 
@@ -132,6 +133,8 @@ struct engine {
     struct expiry expiry;
     struct txn_counters counters;
     struct peer *peers;
+    unsigned syncs_left; /* in this epoch, for rows that are not known to be hot */
+    uint16_t extended[ENGINE_EXTENDED_ROWS]; /* bits of the hashes of rows lately extended */
     unsigned txn_count;
     struct route routes[WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX];
     struct txn *txns[ENGINE_TXNS_MAX];

@@ -123,6 +123,19 @@ enum op_status primary_lock(struct engine *engine, const struct key *key, struct
     return OP_OK;
 }
 
+/* Under load, a row that nobody reads again soon is not worth a message to every backup. */
+static bool is_worth_syncing(struct engine *engine, const struct key *key)
+{
+    uint16_t *seen = &engine->extended[(key->hash >> 16) % ENGINE_EXTENDED_ROWS];
+    bool hot = *seen == (uint16_t)key->hash;
+
+    *seen = (uint16_t)key->hash;
+    if (hot || engine->syncs_left == 0)
+        return hot;
+    engine->syncs_left--;
+    return true;
+}
+
 /*
  * Timestamp synchronization. The primary sends it, so each extension is sent once however many
  * transactions profit by it. The requester learns it from its reply.
@@ -161,7 +174,7 @@ enum op_status primary_validate(struct engine *engine, const struct key *key, st
         if (row != NULL && row->locked)
             return OP_EXPIRED;
         store_extend(engine->store, lease, *rts);
-        if (options->timestamp_sync && row != NULL && !row->absent)
+        if (options->timestamp_sync && row != NULL && !row->absent && is_worth_syncing(engine, key))
             synchronize(engine, key, row, requester);
     }
     *rts = leased_until(engine, *lease);
