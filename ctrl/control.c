@@ -89,7 +89,7 @@ static bool is_member(const struct control *control)
 
 static uint32_t all_lcores(const struct control *control)
 {
-    return UINT32_MAX >> (32 - control->config->lcores);
+    return (uint32_t)((1ULL << control->config->lcores) - 1);
 }
 
 static bool tell_lcore(struct control *control, unsigned lcore, const struct note *note)

@@ -77,7 +77,7 @@ static inline uint64_t get_u64(struct reader *reader)
 static inline uint8_t *put_bytes(uint8_t *at, const void *bytes, size_t size)
 {
     if (size > 0)
-        memcpy(at, bytes, size);
+        memcpy(at, bytes, size); // NOLINT(clang-analyzer-core.NonNullParamChecker)
     return at + size;
 }
 

@@ -9,7 +9,9 @@
 void index_init(struct index *index, struct segment *segment)
 {
     memset(segment, 0, sizeof(*segment));
-    *index = (struct index){.directory = &index->only, .only = segment};
+    index->directory = index->near;
+    index->depth = 0;
+    index->near[0] = segment;
 }
 
 void segment_give(struct index_space *space, struct segment *segment)
@@ -43,6 +45,7 @@ struct segment *segment_take(struct index_space *space)
 
     struct segment *segment = space->spare;
 
+    assert(segment != NULL);
     space->spare = segment->next;
     return segment;
 }
@@ -73,7 +76,7 @@ unsigned segment_list(const struct index_space *space, const struct segment *seg
 
 static void free_directory(struct index_space *space, struct index *index)
 {
-    if (index->directory == &index->only)
+    if (index->directory == index->near)
         return;
     space->bytes -= heap_cost(index->directory);
     heap_free(space->heap, index->directory);
@@ -110,14 +113,17 @@ static void place(struct segment *segment, uint64_t hash, uint32_t reference)
 static bool double_directory(struct index_space *space, struct index *index)
 {
     size_t size = (size_t)2 << index->depth;
-    struct segment **directory = NULL;
+    struct segment **directory = index->near;
 
-    if (index->depth < DEPTH_MAX)
-        directory = heap_allocate(space->heap, size * sizeof(struct segment *));
-    if (directory == NULL)
+    if (index->depth == DEPTH_MAX)
         return false;
-    space->bytes += heap_cost(directory);
-    for (size_t i = 0; i < size; i++)
+    if (index->depth >= NEAR_DEPTH) {
+        directory = heap_allocate(space->heap, size * sizeof(struct segment *));
+        if (directory == NULL)
+            return false;
+        space->bytes += heap_cost(directory);
+    }
+    for (size_t i = size; i-- > 0;)
         directory[i] = index->directory[i / 2];
     free_directory(space, index);
     index->directory = directory;

@@ -17,6 +17,7 @@
 #define CACHE_LINE 64
 #define BUCKET_SLOTS 12
 #define SEGMENT_BUCKETS 64
+#define NEAR_DEPTH 6
 #define SEGMENT_ROWS_MAX (BUCKET_SLOTS * SEGMENT_BUCKETS)
 
 struct bucket {
@@ -53,7 +54,8 @@ struct index_space {
 struct index {
     struct segment **directory;
     unsigned depth;
-    struct segment *only; /* the directory, until the first split */
+    /* The directory while it is small. These lie side by side, and so stay in the cache and TLB. */
+    struct segment *near[1U << NEAR_DEPTH];
 };
 
 struct index_entry {

@@ -385,5 +385,5 @@ void store_drop(struct store *store, unsigned partition)
     index_dismantle(&store->space, index, &store->dying);
     store_reclaim(store);
     index_init(index, segment_take(&store->space));
-    index->only->absence.epoch = store->epoch - 1;
+    index->near[0]->absence.epoch = store->epoch - 1;
 }

@@ -10,7 +10,7 @@
 #define ROWS_PER_TURN 2048
 #define ROWS_PER_BATCH 128 /* so that all that a batch prefetches stays in the nearest cache */
 
-/* The window gains half a transaction with each commit, and loses a whole one with each abort. */
+/* The window gains an eighth of a transaction with each commit, and loses one with each abort. */
 #define WINDOW_UNIT 16
 #define WINDOW_MAX (ENGINE_TXNS_MAX * WINDOW_UNIT)
 #define CLIENT_TXNS_MAX 1024
@@ -71,7 +71,7 @@ void engine_announce(struct engine *engine, unsigned worker)
         return;
     peer->epoch = engine->store->epoch;
 
-    uint8_t *at = engine_reserve(engine, worker, OP_EPOCH_SIZE);
+    uint8_t *at = engine_queue(engine, peer, OP_EPOCH_SIZE);
 
     if (at != NULL)
         put_u64(put_u8(put_u8(at, OP_EPOCH), engine->epoch_flags), peer->epoch);
@@ -173,7 +173,7 @@ void engine_finish(struct txn *txn)
 
     engine->active--;
     if (engine->window < WINDOW_MAX)
-        engine->window += WINDOW_UNIT / 2;
+        engine->window += WINDOW_UNIT / 8;
 
     bool acknowledged = outbox_add(txn);
 
@@ -214,8 +214,7 @@ static void narrow_window(struct engine *engine)
 {
     if (engine->window > (engine->executing + ENGINE_BATCH) * WINDOW_UNIT)
         engine->window = (engine->executing + ENGINE_BATCH) * WINDOW_UNIT;
-    if (engine->window >= 2 * WINDOW_UNIT)
-        engine->window -= WINDOW_UNIT;
+    engine->window = engine->window >= 2 * WINDOW_UNIT ? engine->window - WINDOW_UNIT : WINDOW_UNIT;
 }
 
 static void turn_away(struct txn *txn, enum wire_status status, const char *reason)
@@ -291,23 +290,32 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
             txn->retry_ns = 0;
 }
 
+/* The window binds retries too: else all that got in before it narrowed would fight on for ever. */
+static bool may_retry(const struct engine *engine)
+{
+    return engine->admitting && engine->active < engine->window / WINDOW_UNIT;
+}
+
 static void wake_parked(struct engine *engine)
 {
     bool reserved = engine->epoch_flags & EPOCH_RESERVED;
+    uint64_t retry_ns = RPC_NEVER;
     struct txn *txn;
     struct txn *next;
 
-    engine->retry_ns = RPC_NEVER;
     TAILQ_FOREACH_SAFE (txn, &engine->parked, list, next) {
+        if (!may_retry(engine))
+            return;
         if (reserved && !is_starving(txn))
             continue;
         if (txn->retry_ns <= engine->now_ns) {
             TAILQ_REMOVE(&engine->parked, txn, list);
             begin_attempt(txn);
-        } else if (engine->retry_ns > txn->retry_ns) {
-            engine->retry_ns = txn->retry_ns;
+        } else if (retry_ns > txn->retry_ns) {
+            retry_ns = txn->retry_ns;
         }
     }
+    engine->retry_ns = retry_ns;
 }
 
 static bool has_room(struct engine *engine)
@@ -350,6 +358,8 @@ static unsigned weight_of(const struct txn *txn)
 /* Starting a transaction runs its first step, which names its first rows. */
 static void admit(struct engine *engine)
 {
+    if (engine->retry_ns <= engine->now_ns)
+        wake_parked(engine);
     for (unsigned rows = 0; rows < ROWS_PER_BATCH && has_room(engine);) {
         if (!start_request(engine) && !load_next(engine))
             break;
@@ -407,8 +417,6 @@ uint64_t engine_run(struct engine *engine)
 {
     uint64_t due_ns = RPC_NEVER;
 
-    if (engine->admitting && engine->retry_ns <= engine->now_ns)
-        wake_parked(engine);
     if (engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED))
         due_ns = expiry_run(engine);
     for (unsigned done = 0, rows = 1; rows > 0 && done < ROWS_PER_TURN && !engine->failed;
@@ -420,7 +428,7 @@ uint64_t engine_run(struct engine *engine)
         due_ns = earlier(due_ns, engine->load.ends_ns);
     if (has_room(engine))
         due_ns = earlier(due_ns, load_due_ns(&engine->load));
-    return engine->admitting ? earlier(due_ns, engine->retry_ns) : due_ns;
+    return may_retry(engine) ? earlier(due_ns, engine->retry_ns) : due_ns;
 }
 
 bool engine_can_admit(struct engine *engine)

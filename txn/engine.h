@@ -185,19 +185,21 @@ void engine_free(struct engine *engine, void *memory);
 /* Tells a worker, unless it has been told, that the open epoch is open. */
 void engine_announce(struct engine *engine, unsigned worker);
 
-/* Queues a message to another lcore. NULL if memory is out, which fails the epoch. */
-static inline uint8_t *engine_reserve(struct engine *engine, unsigned worker, size_t size)
+static inline uint8_t *engine_queue(struct engine *engine, const struct peer *peer, size_t size)
 {
-    struct peer *peer = &engine->peers[worker];
-
-    if (peer->epoch != engine->store->epoch)
-        engine_announce(engine, worker);
-
     /* Once a message is lost, none may follow it. */
     uint8_t *space = engine->failed ? NULL : rpc_reserve(peer->link, size);
 
     engine->failed = space == NULL;
     return space;
+}
+
+/* Queues a message to another lcore. NULL if memory is out, which fails the epoch. */
+static inline uint8_t *engine_reserve(struct engine *engine, unsigned worker, size_t size)
+{
+    if (engine->peers[worker].epoch != engine->store->epoch)
+        engine_announce(engine, worker);
+    return engine_queue(engine, &engine->peers[worker], size);
 }
 
 __attribute__((always_inline)) static inline void engine_send(struct engine *engine,

@@ -1,5 +1,7 @@
 #include "txn/wire.h"
 
+#include <assert.h>
+
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
@@ -32,6 +34,7 @@ unsigned wire_partition_of(enum scar_placement placement, unsigned prefix_size, 
 {
     uint32_t number = 0;
 
+    assert(partitions > 0);
     if (placement != SCAR_PLACE_PREFIX)
         return tag_hash(key, key_size) % partitions;
     for (size_t i = 0; i < prefix_size && i < key_size; i++)

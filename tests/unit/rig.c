@@ -27,11 +27,11 @@ struct rig_node {
 };
 
 static struct rig {
+    struct rig_node nodes[RIG_NODES_MAX];
     struct node_config config;
     struct catalog catalog;
     struct view view;
     uint64_t now_ns;
-    struct rig_node nodes[RIG_NODES_MAX];
     struct rpc *client;
     TAILQ_HEAD(, packet) packets;
     bool held[RIG_NODES_MAX + 1][RIG_NODES_MAX + 1];
@@ -214,7 +214,7 @@ void rig_start(void)
         assert_int_equal(posix_memalign(&node->memory, 64, node_lcore_size(&rig.config)), 0);
         node->worker = worker_create(&node->shared, 0, i + 1, node->memory);
     }
-    rig_change_view(0, UINT64_MAX >> (64 - rig.config.node_count));
+    rig_change_view(0, node_bit(rig.config.node_count) - 1);
 }
 
 int rig_teardown(void **state)
