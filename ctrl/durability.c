@@ -162,9 +162,9 @@ static bool submit(struct worker *worker)
         durability->noted = worker->engine.acknowledged;
         queue->blocks[submitted++ % DISK_QUEUE_SIZE] = block;
     }
-    if (before == durability->reaped)
-        durability->progress_ns = worker->engine.now_ns;
     if (submitted != before) {
+        if (before == durability->reaped)
+            durability->progress_ns = worker->engine.now_ns;
         atomic_store_explicit(&queue->submitted, submitted, memory_order_release);
         worker->shared->host.wake_disk(worker->shared->host.context, worker->lcore);
     }
