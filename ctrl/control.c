@@ -201,6 +201,12 @@ static void take_note(struct control *control, unsigned lcore, const struct note
     }
 }
 
+static void note_damage(struct control *control, const char *subject, const char *predicate)
+{
+    snprintf(control->damage, sizeof(control->damage), "%s%s", subject, predicate);
+    control_log(control, "%s; this node needs its rows from another replica", control->damage);
+}
+
 /* Learns what the disk threads have found, once all of them have. */
 static void read_surveys(struct control *control)
 {
@@ -223,22 +229,30 @@ static void read_surveys(struct control *control)
         report_merge(&report, &survey->report);
         if (survey->damage[0] != '\0')
             damage = survey->damage;
+        if (survey->blank[0] != '\0' && !is_member(control))
+            control->blank = survey->blank;
     }
     control->log_id = log_id | 1;
     if (!finished)
         return;
     control->survey = report;
     control->log_state = damage != NULL ? LOG_DAMAGED : LOG_SOUND;
-    if (damage == NULL)
-        return;
-    snprintf(control->damage, sizeof(control->damage), "%s", damage);
-    control_log(control, "%s; this node needs its rows from another replica", damage);
+    if (damage != NULL)
+        note_damage(control, damage, "");
 }
 
 /* A damaged log that held the only copy of something is for the operator to see to. */
 static void check_repairable(struct control *control)
 {
-    int lost = first_uncovered(&control->view, ~node_bit(control->config->self));
+    unsigned self = control->config->self;
+
+    if (control->damage[0] == '\0' && control->blank != NULL &&
+        has_node(control->view.members, self) && control->view.log_ids[self] != control->log_id)
+        note_damage(control, control->blank, " is new: the log that was there is missing");
+    if (control->damage[0] == '\0')
+        return;
+
+    int lost = first_uncovered(&control->view, ~node_bit(self));
 
     /* An old view that Raft is replaying says nothing of where the rows are now. */
     if (lost >= 0 && control->now_ns - control->view_ns > control->config->failure_timeout_ns &&
@@ -255,8 +269,10 @@ static uint64_t enter(struct control *control)
     if (control->installing != 0 || (config->on_disk && control->log_id == 0))
         return RPC_NEVER;
     if (control->offered) {
-        if (is_member(control))
+        if (is_member(control)) {
             control->damage[0] = '\0';
+            control->blank = NULL;
+        }
         if (is_member(control) && (control->view.roster.voters & ~control->forced) == 0)
             control->forced = 0;
         control->standing = is_member(control) ? STANDING_SERVING : STANDING_OUTSIDE;
@@ -353,7 +369,7 @@ uint64_t control_poll(struct control *control)
             take_note(control, lcore, &note);
     if (control->config->on_disk && control->log_state == LOG_UNSURVEYED)
         read_surveys(control);
-    if (control->damage[0] != '\0' && control->standing == STANDING_OUTSIDE)
+    if (control->standing == STANDING_OUTSIDE)
         check_repairable(control);
     if (control->standing == STANDING_ENTERING)
         due_ns = enter(control);

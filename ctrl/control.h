@@ -38,6 +38,7 @@ struct control {
     enum log_state log_state;
     struct report survey;
     char damage[WIRE_REASON_MAX + 1];
+    const char *blank; /* from a survey, until this node is in a view */
 
     struct view view; /* the latest that Raft has delivered */
     uint64_t view_ns; /* when it did */

@@ -63,10 +63,7 @@ static bool is_ours(struct disk *disk, const struct log_segment *segment)
     char name[NODE_FILE_NAME_MAX];
 
     disk->files->name(context_of(disk), disk->lcore, disk->last, name);
-    if (segment->format != LOG_FORMAT)
-        shared_fatal(disk->shared, "%s has format %" PRIu32 ", and this version reads format %d",
-                     name, segment->format, LOG_FORMAT);
-    else if (segment->cluster_id != config->cluster_id)
+    if (segment->cluster_id != config->cluster_id)
         shared_fatal(disk->shared, "%s belongs to another cluster", name);
     else if (segment->node != config->self || segment->lcore != disk->lcore)
         shared_fatal(disk->shared, "%s belongs to lcore %u of node %" PRIu32, name, segment->lcore,
@@ -79,6 +76,30 @@ static bool is_ours(struct disk *disk, const struct log_segment *segment)
     else
         return true;
     disk->phase = DISK_FAILED;
+    return false;
+}
+
+/*
+ * Neither another format nor a file that we may not open is damage, which would be overwritten.
+ * Every format begins with such a block, of any size, and the block's body with the format.
+ */
+static bool is_readable(struct disk *disk, int64_t size)
+{
+    struct segment_block *block = (void *)disk->queue.chunks[0];
+    size_t wanted = earliest((uint64_t)size, LOG_BLOCK_MAX);
+    int result = disk->files->read(context_of(disk), disk->lcore, disk->last, 0, block, wanted);
+    char name[NODE_FILE_NAME_MAX];
+
+    if (result != 0)
+        return result == -EIO || disk_check(disk, result, "read", disk->last);
+    if (log_check_block(&block->header, wanted, 0) != LOG_VALID ||
+        block->header.kind != LOG_SEGMENT || block->header.size == 0 ||
+        block->body.format == LOG_FORMAT)
+        return true;
+    disk->files->name(context_of(disk), disk->lcore, disk->last, name);
+    disk->phase = DISK_FAILED;
+    shared_fatal(disk->shared, "%s has format %" PRIu32 ", and this version reads format %d", name,
+                 block->body.format, LOG_FORMAT);
     return false;
 }
 
@@ -114,8 +135,11 @@ void disk_open(struct disk *disk)
 
     int64_t size = size_of(disk, disk->last);
 
-    if (!disk_check(disk, size, "read", disk->last))
+    if (!disk_check(disk, size, "read", disk->last) || !is_readable(disk, size))
         return;
+    /* A node begins a segment when it enters its first view. */
+    if (disk->last == 1)
+        disk->files->name(context_of(disk), disk->lcore, 1, disk->survey.blank);
     if (read_segment_block(disk, disk->last, &block)) {
         /* The last run may have died before its sync, and what is reported must not vanish. */
         if (!is_ours(disk, &block.body) ||

@@ -10,6 +10,7 @@ struct survey {
     bool finished; /* or else only the id is known */
     struct report report;
     char damage[NODE_FILE_NAME_MAX + 41]; /* empty if the log is sound */
+    char blank[NODE_FILE_NAME_MAX];       /* the name of its one segment, if no view has used it */
 };
 
 struct mailboxes {
