@@ -178,7 +178,8 @@ void pin_serve(struct worker *worker, struct client_handle client, uint32_t tag,
         client_answer(engine, client, tag, WIRE_RETRY, "the epoch has yet to commit here");
         return;
     }
-    if (epoch == pin->epoch && page == pin->page && STAILQ_EMPTY(&pin->saved))
+    /* Only a full page makes the scan wait: a trickle of before-images would starve it. */
+    if (epoch == pin->epoch && page == pin->page && STAILQ_FIRST(&pin->saved) == pin->saving)
         scan_page(worker);
     if (epoch == pin->epoch && page == pin->page)
         send_page(worker, client, tag);

@@ -32,7 +32,7 @@ endforeach
 test('store', executable('test_store', 'test_store.c', dependencies: [store_dep, cmocka_dep]))
 
 rig_lib = static_library('rig', 'rig.c', dependencies: [node_dep, cmocka_dep])
-foreach name : ['hazards', 'paper']
+foreach name : ['hazards', 'paper', 'pin']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     link_with: rig_lib, dependencies: [node_dep, cmocka_dep]))
 endforeach
