@@ -97,7 +97,9 @@ static bool parse_bytes(struct parsed *parsed, const char *name, const char *enc
     }
     *decoded = cli_allocate(size);
     bytes->data = *decoded;
-    if (sodium_base642bin(*decoded, size, json_string_value(encoded), size, "\r\n", &bytes->size,
+    /* It passes over the line breaks that base64(1) writes, and would pass over a NUL too. */
+    if (strlen(json_string_value(encoded)) != size ||
+        sodium_base642bin(*decoded, size, json_string_value(encoded), size, "\r\n", &bytes->size,
                           NULL, sodium_base64_VARIANT_ORIGINAL) != 0)
         return FAIL(&parsed->failure, "\"%s\" is not base64, with + / and = padding", encoded_name);
     return true;

@@ -135,8 +135,8 @@ static int find_table(struct loader *loader, const struct row *row)
 
     if (table < 0)
         loader_fail(loader, SCAR_INVALID,
-                    "the cluster has no table named \"%.100s\"; a module of procedures must "
-                    "declare it",
+                    "the cluster has no table named \"%.100s\"; declare it in the nodes' "
+                    "configuration",
                     row->table);
     return table;
 }
