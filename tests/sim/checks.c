@@ -97,14 +97,20 @@ typedef struct node_audit cluster_audit[SIM_NODES_MAX][SIM_LCORES_MAX];
 
 static bool audit_at_rest(struct sim *sim, cluster_audit audits, bool last_chance)
 {
-    for (unsigned node = 0; node < sim->scenario.node.node_count; node++) {
+    if (!views_are_settled(sim)) {
+        if (last_chance)
+            world_fail(&sim->world, "no progress: the views do not come to rest");
+        return false;
+    }
+    FOR_EACH_NODE (node, sim->view.roster.voters) {
         for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++) {
             const char *unrest;
 
             node_audit(sim->machines[node].node, lcore, &audits[node][lcore]);
             unrest = find_unrest(sim, &audits[node][lcore]);
             if (unrest != NULL && last_chance)
-                world_fail(&sim->world, "%s (node %u, lcore %u)", unrest, node + 1, lcore);
+                world_fail(&sim->world, "%s (node %u, lcore %u)", unrest, (unsigned)node + 1,
+                           lcore);
             if (unrest != NULL)
                 return false;
         }
@@ -115,15 +121,15 @@ static bool audit_at_rest(struct sim *sim, cluster_audit audits, bool last_chanc
 static void compare_replicas(struct sim *sim, cluster_audit audits, unsigned partition)
 {
     const struct node_config *config = &sim->scenario.node;
-    unsigned wanted = partition < config->partitions ? config->replicas : config->node_count;
+    unsigned wanted = views_replicas_wanted(sim, partition);
     const typeof(audits[0][0].partitions[0]) *first = NULL;
     unsigned whole = 0;
 
-    for (unsigned node = 0; node < config->node_count; node++) {
+    FOR_EACH_NODE (node, sim->view.roster.voters) {
         typeof(first) copy = &audits[node][partition % config->lcores].partitions[partition];
 
         if (!copy->whole && copy->rows > 0)
-            world_fail(&sim->world, "leak: node %u keeps rows of partition %u", node + 1,
+            world_fail(&sim->world, "leak: node %u keeps rows of partition %u", (unsigned)node + 1,
                        partition);
         if (!copy->whole)
             continue;
@@ -133,7 +139,7 @@ static void compare_replicas(struct sim *sim, cluster_audit audits, unsigned par
             world_fail(&sim->world,
                        "replicas differ at rest in partition %u: node %u has %" PRIu64
                        " rows against %" PRIu64,
-                       partition, node + 1, copy->rows, first->rows);
+                       partition, (unsigned)node + 1, copy->rows, first->rows);
     }
     if (whole != wanted)
         world_fail(&sim->world, "no progress: partition %u has %u replicas of %u", partition, whole,
@@ -158,6 +164,9 @@ static void check_refusal(struct sim *sim)
     struct ballast write = {.count = 1, .size = 1};
 
     REACHED(sim, last_copy_lost);
+    /* With a disk, time for every node to come back and for a cold view to be tried. */
+    if (sim->scenario.node.on_disk)
+        sim_sleep(sim, 30 * sim->scenario.node.failure_timeout_ns);
     sim_sleep(sim, 4 * sim->scenario.node.failure_timeout_ns);
     scar_set_timeout_ms(auditor(sim), REFUSAL_TIMEOUT_MS);
     if (read_everything(sim) == SCAR_OK ||
@@ -165,7 +174,7 @@ static void check_refusal(struct sim *sim)
         world_fail(&sim->world, "the cluster serves although a partition has lost its last copy");
     scar_set_timeout_ms(auditor(sim), PATIENCE_MS);
     expect_served(sim, admin_survey(auditor(sim), PATIENCE_MS, &survey), "asking for the maps");
-    for (unsigned node = 0; node < sim->scenario.node.node_count; node++) {
+    for (unsigned node = 0; node < sim->scenario.machines; node++) {
         if ((survey.answered & BIT(node)) && survey.maps[node].reason[0] == '\0')
             world_fail(&sim->world, "node %u does not say why it refuses", node + 1);
     }
@@ -173,12 +182,12 @@ static void check_refusal(struct sim *sim)
 
 static bool has_lost_data(const struct sim *sim)
 {
-    return !views_have_copies_without(sim, 0);
+    return !views_have_copies_on(sim, ~0ULL);
 }
 
 static bool has_settled_or_lost_data(const struct sim *sim)
 {
-    return views_are_settled(sim) || has_lost_data(sim);
+    return (views_are_settled(sim) && operator_is_done(sim)) || has_lost_data(sim);
 }
 
 static bool has_all_members_or_lost_data(const struct sim *sim)
@@ -192,7 +201,8 @@ static bool check_progress(struct sim *sim)
     const struct node_config *config = &sim->scenario.node;
     struct fault *fault = NULL;
 
-    if (config->node_count >= 3 && config->replicas >= 2 && random_percent(&sim->world, 30))
+    if (count_nodes(sim->view.roster.voters) >= 3 && config->replicas >= 2 &&
+        random_percent(&sim->world, 30))
         fault = faults_begin_lasting(sim);
     workload_last_burst(sim);
     sim_await(sim, workload_is_idle, "a transaction starves");
@@ -203,11 +213,13 @@ static bool check_progress(struct sim *sim)
 
 static void order_load(struct sim *sim, const struct wire_load *load)
 {
-    unsigned nodes = sim->scenario.node.node_count;
+    unsigned rivals = 0;
 
-    for (unsigned node = 0; node < nodes && node < RIVALS_MAX; node++) {
+    FOR_EACH_NODE (node, sim->view.roster.voters) {
         struct wire_load own = *load;
 
+        if (rivals++ == RIVALS_MAX)
+            break;
         own.seed = random_u64(&sim->world);
         expect_served(sim, admin_load(auditor(sim), node, 0, &own), "a generator");
     }
@@ -218,7 +230,8 @@ static void check_fairness(struct sim *sim)
 {
     const struct weather *weather = &sim->scenario.weather;
     uint64_t hop_ns = weather->latency_ns + weather->jitter_ns;
-    uint64_t epoch_ns = sim->scenario.node.epoch_ns + 16 * hop_ns;
+    uint64_t epoch_ns = sim->scenario.node.epoch_ns + 16 * hop_ns +
+                        (sim->scenario.node.on_disk ? weather->sync_ns : 0);
     struct wire_load load = {
         .generator = wire_name_id("transfers"),
         .inflight = 8,
@@ -228,7 +241,7 @@ static void check_fairness(struct sim *sim)
     uint64_t start_ns;
 
     REACHED(sim, races_against_generators);
-    expect_served(sim, admin_connect(auditor(sim)), "connecting");
+    expect_served(sim, admin_wait(auditor(sim), PATIENCE_MS), "waiting");
     order_load(sim, &load);
     start_ns = sim->world.now_ns;
     scar_set_timeout_ms(auditor(sim), FAIR_EPOCHS * epoch_ns / MS);
@@ -256,6 +269,10 @@ void check_cluster(struct sim *sim)
     }
     if (!check_progress(sim))
         return;
+    if (random_percent(&sim->world, 8)) {
+        operator_lose_majority(sim);
+        sim_await(sim, views_are_settled, "the nodes that are left do not regain their replicas");
+    }
     if (sim->scenario.workload.generators && random_percent(&sim->world, 40))
         check_fairness(sim);
     expect_served(sim, read_everything(sim), "the last read");

@@ -87,7 +87,7 @@ void sim_client_open(struct sim *sim, unsigned index)
     port_open(port_of(client), packet_arrived, client);
     sim_client_expect_sent(client,
                            transport_attach(client->scar, &transport, sim->scenario.node.addresses,
-                                            sim->scenario.node.node_count));
+                                            sim->scenario.machines));
 }
 
 void sim_client_close(struct sim_client *client)

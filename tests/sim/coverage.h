@@ -30,6 +30,27 @@
     X(views_proposed_too_late) \
     X(replicas_rebuilt_on_spare) \
     X(last_copy_lost) \
+    X(crashes_among_file_changes) \
+    X(power_failures_in_cold_view) \
+    X(files_torn) \
+    X(logs_cut_short) \
+    X(disk_calls_failed) \
+    X(bits_flipped) \
+    X(files_removed) \
+    X(old_files_put_back) \
+    X(nodes_replaced_by_blank) \
+    X(nodes_stopped_by_themselves) \
+    X(cold_views) \
+    X(cold_views_with_short_log) \
+    X(damage_without_trace) \
+    X(nodes_retired) \
+    X(orders_to_add) \
+    X(orders_to_drain) \
+    X(orders_to_remove) \
+    X(raft_voters_changed) \
+    X(majorities_lost_for_good) \
+    X(backups_under_load) \
+    X(backups_interrupted) \
     X(client_committed) \
     X(client_own_abort) \
     X(client_conflict) \

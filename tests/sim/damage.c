@@ -1,4 +1,5 @@
 /* What each kind of fault does. faults.c decides which come, and when. */
+#include <errno.h>
 #include <inttypes.h>
 
 #include "tests/sim/sim.h"
@@ -19,7 +20,7 @@ unsigned fault_choose_node(struct sim *sim)
         return sim->raft.leader;
     if (aim == 1)
         return views_barrier_leader(sim);
-    return random_member(&sim->world, all_nodes(&sim->scenario.node));
+    return random_member(&sim->world, sim->raft.voters | sim->raft.learners);
 }
 
 static void damage_links(struct network *network, const struct link_damage *damage, uint64_t from,
@@ -78,55 +79,117 @@ static void isolate(struct fault *fault)
 
     if (!sim->calm && random_percent(&sim->world, 40))
         side |= BIT(SIM_NODES_MAX);
-    cut(fault, side, all_nodes(&sim->scenario.node) & ~side);
+    cut(fault, side, all_machines(sim) & ~side);
 }
 
 static void pause_machine(struct sim *sim, struct machine *machine, uint64_t until_ns)
 {
     /* Threads resume one by one, so an lcore can run before its control thread has any news. */
-    for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++)
+    for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++) {
         thread_stall(&machine->lcores[lcore], until_ns + random_scale(&sim->world, US, 2 * MS));
+        thread_stall(&machine->disks[lcore], until_ns);
+    }
     thread_stall(&machine->control, until_ns + random_scale(&sim->world, US, 8 * MS));
 }
 
-static void crash(struct fault *fault)
+static void crash(struct machine *machine, uint64_t restart_ns, unsigned power_loss_percent)
 {
-    struct sim *sim = fault->sim;
+    struct sim *sim = machine->sim;
 
     if (random_percent(&sim->world, 70))
-        network_lose_in_flight(sim, fault->victim, random_u64(&sim->world));
-    machine_crash(&sim->machines[fault->victim]);
-    fault->crashed = true;
+        network_lose_in_flight(sim, machine->index, random_u64(&sim->world));
+    machine_crash(machine, restart_ns);
+    if (random_percent(&sim->world, power_loss_percent))
+        drive_lose_power(sim, &machine->drive);
+}
+
+/* Sometimes it is only a kill of every process. A node may come back long after the rest. */
+static void cut_power(struct sim *sim, uint64_t until_ns)
+{
+    struct world *world = &sim->world;
+    uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
+    unsigned power_loss_percent = random_percent(world, 75) ? 100 : 0;
+
+    sim->coverage->power_failures_in_cold_view += sim->view.cold;
+    FOR_EACH_NODE (node, all_machines(sim)) {
+        uint64_t restart_ns = random_between(world, world->now_ns, until_ns);
+
+        if (random_percent(world, 12))
+            restart_ns = until_ns + random_between(world, 8 * timeout_ns, 16 * timeout_ns);
+        if (sim->machines[node].incarnation != 0)
+            crash(&sim->machines[node], restart_ns, power_loss_percent);
+    }
+}
+
+/* A blank machine has lost its Raft state too, and is told not to form a cluster. */
+static void harm_files(struct sim *sim, struct machine *machine)
+{
+    static const unsigned weights[HARM_COUNT] = {4, 2, 4, 2};
+    enum harm harm = random_weighted(&sim->world, weights, HARM_COUNT);
+
+    world_trace(&sim->world, "node %u: its files suffer harm %d", machine->index + 1, harm);
+    drive_harm(sim, &machine->drive, harm);
+    machine->drive.harmed_through = machine->incarnation;
+    if (harm == HARM_BLANK) {
+        sim->raft.peers[machine->index].applied = 0;
+        machine->joining |= sim->view.id != 0;
+    }
+}
+
+static void inflict_on_process(struct fault *fault, uint64_t until_ns)
+{
+    struct sim *sim = fault->sim;
+    struct machine *machine = &sim->machines[fault->victim];
+    unsigned lcore = random_below(&sim->world, sim->scenario.node.lcores);
+
+    switch (fault->kind) {
+    case FAULT_CRASH:
+    case FAULT_QUICK_RESTART:
+        crash(machine, until_ns, 50);
+        break;
+    case FAULT_RETIRE:
+        machine_retire(machine, until_ns);
+        break;
+    case FAULT_POWER_FAILURE:
+        cut_power(sim, until_ns);
+        break;
+    case FAULT_HARM:
+        crash(machine, until_ns, 100);
+        harm_files(sim, machine);
+        break;
+    case FAULT_DISK_ERROR:
+        machine->drive.error = random_percent(&sim->world, 50) ? ENOSPC : EIO;
+        break;
+    case FAULT_PAUSE:
+        pause_machine(sim, machine, until_ns);
+        break;
+    case FAULT_STALL_LCORE:
+        thread_stall(&machine->lcores[lcore], until_ns);
+        break;
+    case FAULT_STALL_DISK:
+        thread_stall(&machine->disks[lcore], until_ns);
+        break;
+    case FAULT_STALL_CONTROL:
+        thread_stall(&machine->control, until_ns);
+        break;
+    default:
+        raft_depose(sim);
+    }
 }
 
 static void inflict(struct fault *fault, uint64_t until_ns)
 {
     struct sim *sim = fault->sim;
     struct world *world = &sim->world;
-    struct machine *machine = &sim->machines[fault->victim];
     uint64_t victim = BIT(fault->victim);
     uint64_t some = random_u64(world);
 
     switch (fault->kind) {
-    case FAULT_CRASH:
-    case FAULT_QUICK_RESTART:
-        crash(fault);
-        break;
-    case FAULT_PAUSE:
-        pause_machine(sim, machine, until_ns);
-        break;
-    case FAULT_STALL_LCORE:
-        thread_stall(&machine->lcores[random_below(world, sim->scenario.node.lcores)], until_ns);
-        break;
-    case FAULT_STALL_CONTROL:
-        thread_stall(&machine->control, until_ns);
-        break;
     case FAULT_ISOLATE:
         isolate(fault);
         break;
     case FAULT_SPLIT:
-        cut(fault, all_nodes(&sim->scenario.node) & (some | victim),
-            all_nodes(&sim->scenario.node) & ~(some | victim));
+        cut(fault, all_machines(sim) & (some | victim), all_machines(sim) & ~(some | victim));
         break;
     case FAULT_CUT_PAIR:
         cut(fault, victim, BIT(fault_choose_node(sim)));
@@ -135,7 +198,7 @@ static void inflict(struct fault *fault, uint64_t until_ns)
         cut(fault, victim, CLIENT_HOSTS & (some | random_u64(world)));
         break;
     case FAULT_BLACKOUT:
-        fault->from = all_nodes(&sim->scenario.node);
+        fault->from = all_machines(sim);
         fault->to = BIT(SIM_NODES_MAX + random_below(world, sim->scenario.workload.clients));
         fault->damage.data_cut = true;
         break;
@@ -149,10 +212,8 @@ static void inflict(struct fault *fault, uint64_t until_ns)
         fault->to = ~0ULL;
         fault->damage.drop_permille = random_between(world, 200, 700);
         break;
-    case FAULT_ELECTION:
-    case FAULT_KIND_COUNT:
-        raft_depose(sim);
-        break;
+    default:
+        inflict_on_process(fault, until_ns);
     }
 }
 
@@ -166,17 +227,24 @@ static void count_aim(struct fault *fault)
     sim->coverage->faults_in_catch_up += views_joining(sim) != 0;
 }
 
+static bool destroys_copies(const struct fault *fault)
+{
+    if (fault->sim->scenario.node.on_disk)
+        return fault->kind == FAULT_HARM;
+    return fault->kind == FAULT_CRASH || fault->kind == FAULT_QUICK_RESTART ||
+           fault->kind == FAULT_RETIRE;
+}
+
 void fault_strike(struct fault *fault, uint64_t until_ns)
 {
     struct sim *sim = fault->sim;
-    bool crashes = fault->kind == FAULT_CRASH || fault->kind == FAULT_QUICK_RESTART;
 
-    if (sim->machines[fault->victim].node == NULL) {
+    if (sim->machines[fault->victim].node == NULL && fault->kind != FAULT_POWER_FAILURE) {
         fault->state = FAULT_FREE;
         return;
     }
-    if (crashes && !sim->scenario.faults.may_lose_data &&
-        !views_have_copies_without(sim, BIT(fault->victim)))
+    if (destroys_copies(fault) && !sim->scenario.faults.may_lose_data &&
+        !views_have_copies_on(sim, ~BIT(fault->victim)))
         fault->kind = FAULT_ISOLATE;
     fault->state = FAULT_ACTIVE;
     fault->moment = MOMENT_NONE;
@@ -198,8 +266,8 @@ void fault_heal(struct fault *fault)
     world_trace(&sim->world, "healed: %s at node %u", names[fault->kind], fault->victim + 1);
     fault->state = FAULT_FREE;
     update_network(sim);
-    if (fault->crashed)
-        machine_start(&sim->machines[fault->victim]);
+    if (fault->kind == FAULT_DISK_ERROR)
+        sim->machines[fault->victim].drive.error = 0;
     if (random_percent(&sim->world, 50))
         workload_burst(sim);
 }

@@ -69,6 +69,7 @@ static bool plan_sequel(struct fault *fault)
 {
     static const unsigned silences[FAULT_KIND_COUNT] = {
         [FAULT_STALL_CONTROL] = 2, [FAULT_ISOLATE] = 1};
+    static const unsigned outage[FAULT_KIND_COUNT] = {[FAULT_POWER_FAILURE] = 1};
     static const unsigned deaths[FAULT_KIND_COUNT] = {[FAULT_CRASH] = 1, [FAULT_QUICK_RESTART] = 1};
     struct sim *sim = fault->sim;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
@@ -78,6 +79,9 @@ static bool plan_sequel(struct fault *fault)
     /* A node that dies with replies that it could not deliver leaves clients in doubt. */
     if (fault->kind == FAULT_CUT_CLIENTS)
         arm_sequel(fault, deaths, random_scale(&sim->world, US, timeout_ns));
+    /* Harmed files and a disk that lags matter when the whole cluster restarts from its logs. */
+    if (fault->kind == FAULT_HARM || fault->kind == FAULT_STALL_DISK)
+        arm_sequel(fault, outage, random_scale(&sim->world, US, timeout_ns / 2));
     if (fault->kind != FAULT_CUT_PAIR)
         return false;
     /* One that loses a link, and the rest just before that is noticed, is evicted with a lease. */
@@ -115,6 +119,8 @@ static void plan_next(void *context)
         uint64_t patience_ns = commit_time_ns(sim) * 2;
 
         sim->faults.planned--;
+        if (sim->scenario.faults.weights[FAULT_HARM] > 0)
+            drive_keep_old_copy(&sim->machines[fault_choose_node(sim)].drive);
         arm(sim, moment,
             moment != MOMENT_NONE ? patience_ns : random_scale(world, US, patience_ns));
     }
@@ -126,6 +132,7 @@ void faults_start(struct sim *sim)
 {
     sim->faults.planned = sim->scenario.faults.count;
     sim->faults.follow_ups = sim->scenario.faults.count;
+    sim->faults.file_crashes = sim->scenario.faults.file_crashes;
     timer_init(&sim->faults.next, plan_next, sim);
     timer_set(&sim->world, &sim->faults.next,
               sim->world.now_ns + random_below(&sim->world, 4 * commit_time_ns(sim)));
@@ -176,6 +183,27 @@ void faults_notice(struct sim *sim, enum moment moment, unsigned node)
         follow_up(sim, moment);
 }
 
+void faults_notice_file_change(struct sim *sim, unsigned node)
+{
+    struct drive *drive = &sim->machines[node].drive;
+
+    if (sim->calm || sim->faults.file_crashes == 0 || drive->fuse != DRIVE_NO_FUSE ||
+        count_in_use(&sim->faults) == FAULTS_ACTIVE_MAX || !random_percent(&sim->world, 12))
+        return;
+    sim->faults.file_crashes--;
+    drive->fuse = (int)random_below(&sim->world, 4);
+}
+
+void faults_crash_now(struct sim *sim, unsigned node)
+{
+    static const unsigned weights[FAULT_KIND_COUNT] = {
+        [FAULT_QUICK_RESTART] = 1, [FAULT_POWER_FAILURE] = 2};
+    struct fault *fault = new_fault(sim, weights, node);
+
+    REACHED(sim, crashes_among_file_changes);
+    fault_strike(fault, sim->world.now_ns + draw_duration_ns(fault));
+}
+
 bool faults_are_over(const struct sim *sim)
 {
     return sim->faults.planned == 0 && count_in_use(&sim->faults) == 0;
@@ -186,7 +214,7 @@ struct fault *faults_begin_lasting(struct sim *sim)
     static const unsigned weights[FAULT_KIND_COUNT] = {
         [FAULT_CRASH] = 1,         [FAULT_PAUSE] = 1,   [FAULT_STALL_LCORE] = 1,
         [FAULT_STALL_CONTROL] = 1, [FAULT_ISOLATE] = 2, [FAULT_CUT_PAIR] = 2,
-        [FAULT_CUT_CLIENTS] = 1,
+        [FAULT_CUT_CLIENTS] = 1,   [FAULT_RETIRE] = 1,  [FAULT_DISK_ERROR] = 1,
     };
     struct fault *fault = new_fault(sim, weights, fault_choose_node(sim));
 

@@ -32,7 +32,6 @@ struct fault {
     enum moment moment;
     unsigned victim;
     bool victim_only; /* the moment must be the victim's own */
-    bool crashed;
     struct timer timer;
     /* The damage is to links from a host in `from` to one in `to`, and perhaps back. */
     uint64_t from;
@@ -43,14 +42,19 @@ struct fault {
 
 struct faults {
     struct fault slots[FAULTS_ACTIVE_MAX];
-    unsigned planned;    /* still to come */
-    unsigned follow_ups; /* still allowed */
+    unsigned planned;      /* still to come */
+    unsigned follow_ups;   /* still allowed */
+    unsigned file_crashes; /* still allowed */
     uint32_t followed_view;
     struct timer next;
 };
 
 void faults_start(struct sim *sim);
 void faults_notice(struct sim *sim, enum moment moment, unsigned node);
+
+/* From a node's call that creates, cuts or removes a file: may light its drive's fuse. */
+void faults_notice_file_change(struct sim *sim, unsigned node);
+void faults_crash_now(struct sim *sim, unsigned node); /* for a fuse that was lit */
 
 /* True once every fault has come and gone. */
 bool faults_are_over(const struct sim *sim);

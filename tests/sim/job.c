@@ -30,11 +30,9 @@ void job_prepare_request(struct actor *actor)
 void job_note_step(struct actor *actor, unsigned key, struct value list)
 {
     struct job *job = &actor->job;
-    uint8_t *copy = must(malloc(list.size + 1));
 
-    put_bytes(copy, list.data, list.size);
     job->keys[job->steps_known] = key;
-    job->lists[job->steps_known++] = (struct value){copy, list.size};
+    job->lists[job->steps_known++] = value_copy(list);
     job->last_element = list_last(list, job->last_element);
 }
 

@@ -2,7 +2,7 @@
 
 #include "tests/sim/sim.h"
 
-#define SPIN_DOUBLINGS_MAX 8
+#define RESTART_NS (40 * MS) /* at least, after a node has stopped by itself */
 
 /*
  * An lcore's memory is kept from run to run, since faulting it in would cost more than the run.
@@ -26,127 +26,6 @@ static void *lcore_memory(unsigned machine, unsigned lcore, size_t size)
     if (block->start == MAP_FAILED)
         err(2, "cannot map an lcore's memory");
     return block->start;
-}
-
-static void run_at(struct thread *thread, uint64_t at_ns)
-{
-    struct sim *sim = thread->machine->sim;
-    struct world *world = &sim->world;
-
-    if (at_ns < world->now_ns)
-        at_ns = world->now_ns;
-    if (at_ns < thread->stalled_until_ns)
-        at_ns = thread->stalled_until_ns;
-    timer_hasten(world, &thread->turn,
-                 at_ns + 1 + random_below(world, sim->scenario.weather.jitter_ns));
-}
-
-/* Time passes in ever longer steps while a thread spins, or a wait would cost a run its budget. */
-static void honour_deadline(struct thread *thread, uint64_t deadline_ns)
-{
-    const struct machine *machine = thread->machine;
-    uint64_t now_ns = machine->sim->world.now_ns;
-
-    if (deadline_ns > now_ns + machine->clock_offset_ns) {
-        thread->spins = 0;
-        if (deadline_ns != RPC_NEVER)
-            run_at(thread, deadline_ns - machine->clock_offset_ns);
-        return;
-    }
-    run_at(thread, now_ns + (US << thread->spins));
-    if (thread->spins < SPIN_DOUBLINGS_MAX)
-        thread->spins++;
-}
-
-void thread_wake(struct thread *thread)
-{
-    if (thread->machine->node != NULL)
-        run_at(thread, 0);
-}
-
-void thread_stall(struct thread *thread, uint64_t until_ns)
-{
-    if (until_ns > thread->stalled_until_ns)
-        thread->stalled_until_ns = until_ns;
-}
-
-bool thread_is_running(const struct thread *thread)
-{
-    return thread->machine->node != NULL &&
-           thread->stalled_until_ns <= thread->machine->sim->world.now_ns;
-}
-
-/* A stall falls between a wake-up and the turn, so the turn finds packets that have grown old. */
-static bool may_run(struct thread *thread)
-{
-    struct sim *sim = thread->machine->sim;
-
-    if (!sim->calm && random_permille(&sim->world, sim->scenario.weather.hiccup_permille)) {
-        REACHED(sim, thread_hiccups);
-        thread_stall(thread, sim->world.now_ns + random_scale(&sim->world, 50 * US, 10 * MS));
-    }
-    if (thread_is_running(thread))
-        return true;
-    thread_wake(thread);
-    return false;
-}
-
-/* The counters tell when the node is at a delicate point. */
-static void watch_counters(struct thread *thread)
-{
-    struct machine *machine = thread->machine;
-    const struct txn_counters *counters = node_counters(machine->node, thread->lcore);
-    struct txn_counters *seen = &thread->seen;
-
-    if (counters->views != seen->views) {
-        world_trace(&machine->sim->world, "node %u: lcore %u is in a new view", machine->index + 1,
-                    thread->lcore);
-        faults_notice(machine->sim, MOMENT_NEW_VIEW, machine->index);
-    }
-    if (counters->rows_copied != seen->rows_copied)
-        faults_notice(machine->sim, MOMENT_COPY, machine->index);
-    if (counters->epochs != seen->epochs)
-        faults_notice(machine->sim, MOMENT_EPOCH_COMMIT, machine->index);
-    if (counters->rows_written != seen->rows_written)
-        faults_notice(machine->sim, MOMENT_WRITE, machine->index);
-    if (counters->requests_forgotten != seen->requests_forgotten)
-        machine->sim->forgot_ns = machine->sim->world.now_ns;
-    seen->requests_forgotten = counters->requests_forgotten;
-    seen->views = counters->views;
-    seen->rows_copied = counters->rows_copied;
-    seen->epochs = counters->epochs;
-    seen->rows_written = counters->rows_written;
-}
-
-static void lcore_turn(void *context)
-{
-    struct thread *thread = context;
-    struct machine *machine = thread->machine;
-    struct sim *sim = machine->sim;
-    struct port *port = &sim->network.ports[machine->index][thread->lcore];
-    struct rpc_packet packets[PORT_BURST_MAX];
-    unsigned count;
-
-    if (!may_run(thread))
-        return;
-    count = port_receive(port, packets, random_scale(&sim->world, 1, PORT_BURST_MAX));
-    if (count > 0)
-        thread->spins = 0;
-    honour_deadline(thread, node_poll(machine->node, thread->lcore, packets, count));
-    if (port->queued > 0)
-        thread_wake(thread);
-    watch_counters(thread);
-}
-
-static void control_turn(void *context)
-{
-    struct thread *thread = context;
-    struct machine *machine = thread->machine;
-
-    if (!may_run(thread))
-        return;
-    raft_feed(machine->sim, machine->index);
-    honour_deadline(thread, node_control_poll(machine->node));
 }
 
 static void packet_arrived(void *context)
@@ -174,6 +53,35 @@ static void host_wake_control(void *context)
     struct machine *machine = context;
 
     thread_wake(&machine->control);
+}
+
+static void host_wake_disk(void *context, unsigned lcore)
+{
+    struct machine *machine = context;
+
+    thread_wake_disk(&machine->disks[lcore]);
+}
+
+/* A node may stop only for a disk that has failed it. */
+static void host_fatal(void *context, const char *message)
+{
+    struct machine *machine = context;
+    struct world *world = &machine->sim->world;
+
+    if (machine->drive.fuse == 0)
+        return;
+    world_trace(world, "node %u stops: %s", machine->index + 1, message);
+    REACHED(machine->sim, nodes_stopped_by_themselves);
+    if (!machine->drive.has_failed && machine->drive.harmed_through == 0)
+        world_fail(world, "node %u stopped for no good reason: %s", machine->index + 1, message);
+    timer_set(world, &machine->exit, world->now_ns + random_scale(world, US, 20 * MS));
+}
+
+static void host_force_voters(void *context, uint64_t nodes)
+{
+    struct machine *machine = context;
+
+    raft_force_voters(machine->sim, machine->index, nodes);
 }
 
 static void host_wake_lcore(void *context, unsigned lcore)
@@ -211,16 +119,39 @@ static void host_log(void *context, const char *line)
     world_trace(&machine->sim->world, "node %u: %s", machine->index + 1, line);
 }
 
+static void restart(void *context)
+{
+    machine_start(context);
+}
+
+static void exit_process(void *context)
+{
+    struct machine *machine = context;
+    struct world *world = &machine->sim->world;
+    uint64_t restart_ns = world->now_ns + random_scale(world, RESTART_NS, 8 * RESTART_NS);
+
+    world_trace(world, "node %u exits", machine->index + 1);
+    machine->sim->coverage->nodes_retired += machine->retiring;
+    machine_crash(machine, machine->retiring ? machine->retired_until_ns : restart_ns);
+}
+
 void machine_init(struct sim *sim, unsigned index)
 {
     struct machine *machine = &sim->machines[index];
 
     machine->sim = sim;
     machine->index = index;
+    machine->joining = index >= sim->scenario.node.node_count;
+    timer_init(&machine->restart, restart, machine);
+    timer_init(&machine->exit, exit_process, machine);
     machine->host = (struct node_host){
         .context = machine,
         .now_ns = host_now_ns,
         .transmit = host_transmit,
+        .wake_disk = host_wake_disk,
+        .disk = drive_calls,
+        .fatal = host_fatal,
+        .force_voters = host_force_voters,
         .wake_control = host_wake_control,
         .wake_lcore = host_wake_lcore,
         .is_raft_leader = host_is_raft_leader,
@@ -230,63 +161,96 @@ void machine_init(struct sim *sim, unsigned index)
     };
 }
 
-static void start_thread(struct machine *machine, struct thread *thread, unsigned lcore,
-                         void (*turn)(void *context))
+/* A spare knows every address, and a founder only those of the founders. */
+static struct node_config config_of(const struct machine *machine)
 {
-    *thread = (struct thread){.machine = machine, .lcore = lcore};
-    timer_init(&thread->turn, turn, thread);
-    run_at(thread, 0);
+    const struct scenario *scenario = &machine->sim->scenario;
+    struct node_config config = scenario->node;
+
+    config.self = machine->index;
+    config.store_size = scenario->store_sizes[machine->index];
+    config.joining = machine->joining;
+    if (machine->joining)
+        config.node_count = scenario->machines;
+    return config;
 }
 
 void machine_start(struct machine *machine)
 {
     struct sim *sim = machine->sim;
-    struct node_config config = sim->scenario.node;
+    struct node_config config = config_of(machine);
     void *memory[SIM_LCORES_MAX];
 
     world_trace(&sim->world, "node %u starts", machine->index + 1);
-    config.self = machine->index;
-    config.store_size = sim->scenario.store_sizes[machine->index];
+    timer_set(&sim->world, &machine->restart, NEVER);
     machine->incarnation += random_between(&sim->world, 1, 1000);
     machine->clock_offset_ns = random_scale(&sim->world, 1, 1000000 * SECOND);
+    machine->retiring = false;
+    machine->drive.fuse = DRIVE_NO_FUSE;
+    machine->drive.has_failed = false;
     for (unsigned lcore = 0; lcore < config.lcores; lcore++) {
         memory[lcore] = lcore_memory(machine->index, lcore, node_lcore_size(&config));
-        start_thread(machine, &machine->lcores[lcore], lcore, lcore_turn);
         port_open(&sim->network.ports[machine->index][lcore], packet_arrived,
                   &machine->lcores[lcore]);
     }
-    start_thread(machine, &machine->control, 0, control_turn);
+    threads_start(machine);
     machine->node = must(node_create(&config, procedures_catalog(), &machine->host,
                                      machine->incarnation, random_u64(&sim->world), memory));
     raft_start(sim, machine->index);
 }
 
-void machine_crash(struct machine *machine)
+static void end_process(struct machine *machine)
 {
     struct sim *sim = machine->sim;
 
-    if (machine->node == NULL)
-        return;
     for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++) {
         coverage_add_counters(sim->coverage, node_counters(machine->node, lcore));
-        timer_set(&sim->world, &machine->lcores[lcore].turn, NEVER);
         port_close(&sim->network.ports[machine->index][lcore]);
     }
-    timer_set(&sim->world, &machine->control.turn, NEVER);
+    threads_stop(machine);
+    timer_set(&sim->world, &machine->exit, NEVER);
     node_destroy(machine->node);
     machine->node = NULL;
     raft_stop(sim, machine->index);
 }
 
-static void resume_thread(struct thread *thread)
+void machine_crash(struct machine *machine, uint64_t restart_ns)
 {
-    thread->stalled_until_ns = 0;
-    thread_wake(thread);
+    struct world *world = &machine->sim->world;
+
+    timer_set(world, &machine->restart, restart_ns);
+    if (machine->node == NULL)
+        return;
+    /* A disk thread that had work is caught somewhere in the middle of it. */
+    for (unsigned lcore = 0; lcore < machine->sim->scenario.node.lcores; lcore++) {
+        if (machine->disks[lcore].turn.position == 0 || !thread_is_running(&machine->disks[lcore]))
+            continue;
+        machine->drive.fuse = (int)random_between(world, 0, 2);
+        node_disk_poll(machine->node, lcore);
+    }
+    end_process(machine);
+}
+
+void machine_retire(struct machine *machine, uint64_t restart_ns)
+{
+    node_retire(machine->node);
+    machine->retiring = true;
+    machine->retired_until_ns = restart_ns;
+    thread_wake(&machine->control);
 }
 
 void machine_resume(struct machine *machine)
 {
-    for (unsigned lcore = 0; lcore < machine->sim->scenario.node.lcores; lcore++)
-        resume_thread(&machine->lcores[lcore]);
-    resume_thread(&machine->control);
+    machine->retired_until_ns = 0;
+    if (machine->node == NULL)
+        machine_start(machine);
+    else
+        threads_resume(machine);
+}
+
+void machine_free(struct machine *machine)
+{
+    if (machine->node != NULL)
+        end_process(machine);
+    drive_free(&machine->drive);
 }

@@ -20,6 +20,7 @@ static const char usage[] =
     "  --history        print the history, in scar-history-check's format\n"
     "  --twice          run each seed twice, and demand the same trace\n"
     "  --protocol NAME  scar, occ, s2pl or rc, in place of each seed's choice\n"
+    "  --durability X   disk or memory, likewise\n"
     "  --judge-rc       hold rc to the isolation of the other protocols\n"
     "  --expect TEXT    succeed only if some seed fails with TEXT in its cause\n"
     "\n"
@@ -34,16 +35,31 @@ static int parse_protocol(const char *name)
     cli_fail("--protocol must be scar, occ, s2pl or rc");
 }
 
+static bool parse_durability(const char *name)
+{
+    if (strcmp(name, "disk") != 0 && strcmp(name, "memory") != 0)
+        cli_fail("--durability must be disk or memory");
+    return strcmp(name, "disk") == 0;
+}
+
 static void parse_options(int argc, char **argv, struct batch *batch, bool *print_paths)
 {
     static const struct option options[] = {
-        {"seeds", required_argument, NULL, 'n'},    {"first", required_argument, NULL, 'f'},
-        {"jobs", required_argument, NULL, 'j'},     {"failures", required_argument, NULL, 'm'},
-        {"paths", no_argument, NULL, 'c'},          {"trace", no_argument, NULL, 't'},
-        {"history", no_argument, NULL, 'H'},        {"twice", no_argument, NULL, '2'},
-        {"protocol", required_argument, NULL, 'p'}, {"judge-rc", no_argument, NULL, 'r'},
-        {"expect", required_argument, NULL, 'e'},   {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},        {0},
+        {"seeds", required_argument, NULL, 'n'},
+        {"first", required_argument, NULL, 'f'},
+        {"jobs", required_argument, NULL, 'j'},
+        {"failures", required_argument, NULL, 'm'},
+        {"paths", no_argument, NULL, 'c'},
+        {"trace", no_argument, NULL, 't'},
+        {"history", no_argument, NULL, 'H'},
+        {"twice", no_argument, NULL, '2'},
+        {"protocol", required_argument, NULL, 'p'},
+        {"durability", required_argument, NULL, 'd'},
+        {"judge-rc", no_argument, NULL, 'r'},
+        {"expect", required_argument, NULL, 'e'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},
+        {0},
     };
     int option;
 
@@ -74,7 +90,10 @@ static void parse_options(int argc, char **argv, struct batch *batch, bool *prin
             batch->twice = true;
             break;
         case 'p':
-            batch->options.protocol = parse_protocol(optarg);
+            batch->options.choices.protocol = parse_protocol(optarg);
+            break;
+        case 'd':
+            batch->options.choices.on_disk = parse_durability(optarg);
             break;
         case 'r':
             batch->options.judge_rc = true;
@@ -108,7 +127,8 @@ static bool judge(const struct batch *batch, const struct batch_result *result, 
         cli_warn("to see a failure unfold, add --trace and its seed");
         return false;
     }
-    if (missed != NULL && result->runs >= LONG_RUN_SEEDS && batch->options.protocol < 0) {
+    if (missed != NULL && result->runs >= LONG_RUN_SEEDS && batch->options.choices.protocol < 0 &&
+        batch->options.choices.on_disk < 0) {
         cli_warn("no seed reached %s", missed);
         return false;
     }
@@ -118,7 +138,7 @@ static bool judge(const struct batch *batch, const struct batch_result *result, 
 int main(int argc, char **argv)
 {
     struct batch batch = {
-        .options.protocol = -1, .first = 1, .count = 100, .jobs = 1, .failures_max = 10};
+        .options.choices = {-1, -1}, .first = 1, .count = 100, .jobs = 1, .failures_max = 10};
     uint64_t *seeds = cli_allocate(argc * sizeof(*seeds));
     struct batch_result result;
     bool print_paths = false;

@@ -1,7 +1,8 @@
 simulator = executable('scar-sim',
-  'ambush.c', 'batch.c', 'checks.c', 'client.c', 'coverage.c', 'damage.c', 'faults.c',
-  'interactive.c', 'job.c', 'machine.c', 'main.c', 'network.c', 'observer.c', 'plan.c',
-  'procedures.c', 'raft.c', 'scenario.c', 'sim.c', 'views.c', 'workload.c', 'world.c',
+  'ambush.c', 'backup.c', 'batch.c', 'checks.c', 'client.c', 'coverage.c', 'damage.c', 'drive.c',
+  'faults.c', 'harm.c', 'interactive.c', 'job.c', 'machine.c', 'main.c', 'network.c', 'observer.c',
+  'operator.c', 'plan.c', 'procedures.c', 'raft.c', 'scenario.c', 'sim.c', 'thread.c', 'views.c',
+  'workload.c', 'world.c',
   dependencies: [node_dep, client_dep, cli_dep, history_dep, bsd_dep, xxhash_dep])
 
 test('simulator', simulator, args: ['--seeds', '400'], timeout: 600)

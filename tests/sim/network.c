@@ -3,6 +3,7 @@
 #include "tests/sim/sim.h"
 
 #define FIRST_IP 0x0a000001U
+#define FIRST_MANAGEMENT_IP 0x0a010001U
 #define FIRST_PORT 7000
 #define PORT_QUEUE_MAX 512
 
@@ -40,6 +41,11 @@ void network_free(struct sim *sim)
 struct rpc_address network_address(unsigned host, unsigned port)
 {
     return (struct rpc_address){.ip = FIRST_IP + host, .port = FIRST_PORT + port};
+}
+
+struct rpc_address network_management_address(unsigned host)
+{
+    return (struct rpc_address){.ip = FIRST_MANAGEMENT_IP + host, .port = FIRST_PORT};
 }
 
 static void arrive(void *context)

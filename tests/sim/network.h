@@ -57,6 +57,7 @@ void network_init(struct sim *sim);
 void network_free(struct sim *sim);
 
 struct rpc_address network_address(unsigned host, unsigned port);
+struct rpc_address network_management_address(unsigned host);
 void network_send(struct sim *sim, unsigned host, unsigned port, struct rpc_address to,
                   const uint8_t *data, size_t size);
 

@@ -11,13 +11,22 @@ struct aimed_read {
     unsigned keys[READ_KEYS_MAX];
 };
 
-static bool send_request(struct sim *sim, struct admin_request *request, scar_callback *done,
-                         void *context)
+static void ignore(void *context, const struct scar_result *result)
+{
+    (void)context;
+    (void)result;
+}
+
+bool observer_send(struct sim *sim, struct admin_request *request, scar_callback *done,
+                   void *context)
 {
     struct sim_client *client = &sim->clients[SIM_OBSERVER];
+    const struct wire_map *map = admin_map(client->scar);
 
-    if (admin_map(client->scar) == NULL || sim->world.failed)
+    if (map == NULL || !has_node(map->voters | map->invited, request->node) || sim->world.failed)
         return false;
+    if (done == NULL)
+        done = ignore;
     request->timeout_ms = OBSERVER_TIMEOUT_MS;
     sim_client_expect_sent(client, admin_send_async(client->scar, request, done, context));
     return !sim->world.failed;
@@ -93,7 +102,7 @@ static void send_read(struct sim *sim, unsigned node, unsigned first_key)
         request.lcore = lcore_of(sim, &key);
     }
     request.body_size = at - body;
-    if (!send_request(sim, &request, read_answered, read))
+    if (!observer_send(sim, &request, read_answered, read))
         free(read);
 }
 
@@ -123,7 +132,7 @@ void observer_notice_write(struct sim *sim, unsigned key)
     }
     if (observer->writes_in_view++ >= WRITES_FOLLOWED || sim->calm)
         return;
-    FOR_EACH_NODE (node, all_nodes(&sim->scenario.node) & ~sim->view.members) {
+    FOR_EACH_NODE (node, all_machines(sim) & ~sim->view.members) {
         if (sim->machines[node].node != NULL)
             send_read(sim, node, key);
     }
@@ -168,13 +177,7 @@ static void verify(struct sim *sim)
     put_u64(put_u16(body, observer->partition), observer->cursor);
     request.node = random_below(&sim->world, node->node_count);
     request.lcore = observer->partition % node->lcores;
-    observer->verifying = send_request(sim, &request, verified, sim);
-}
-
-static void ignore(void *context, const struct scar_result *result)
-{
-    (void)context;
-    (void)result;
+    observer->verifying = observer_send(sim, &request, verified, sim);
 }
 
 /* Many transactions in flight on a few accounts, for a short while (hazard 13). */
@@ -189,10 +192,10 @@ static void start_generator(struct sim *sim)
     load.duration_ms = random_scale(world, 2, 16);
     load.rate_per_s = random_scale(world, 1000, 8000);
     load.seed = random_u64(world);
-    request.node = random_below(world, sim->scenario.node.node_count);
+    request.node = random_below(world, sim->scenario.machines);
     request.lcore = random_below(world, sim->scenario.node.lcores);
     request.body_size = wire_put_load(body, &load) - body;
-    send_request(sim, &request, ignore, NULL);
+    observer_send(sim, &request, NULL, NULL);
 }
 
 static void do_chores(void *context)
@@ -208,6 +211,8 @@ static void do_chores(void *context)
         verify(sim);
     if (sim->scenario.workload.generators && random_percent(&sim->world, 50))
         start_generator(sim);
+    if (sim->scenario.workload.backups && random_percent(&sim->world, 40))
+        backup_start(sim);
 }
 
 void observer_init(struct sim *sim)

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "client/admin.h"
 #include "tests/sim/scenario.h"
 
 struct sim;
@@ -29,6 +30,10 @@ struct observer {
 
 void observer_init(struct sim *sim);
 void observer_start(struct sim *sim);
+
+/* False if the observer does not know the node. `done` may be NULL. */
+bool observer_send(struct sim *sim, struct admin_request *request, scar_callback *done,
+                   void *context);
 
 /* A write has been acknowledged, so no node that is out of the view may show the old value. */
 void observer_notice_write(struct sim *sim, unsigned key);

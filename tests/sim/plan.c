@@ -21,6 +21,11 @@ void key_of(unsigned index, struct plan_key *key)
     key->size = snprintf(key->bytes, sizeof(key->bytes), "%c%0*u", '0' + index, width, index);
 }
 
+unsigned key_index(const uint8_t *bytes)
+{
+    return (unsigned)bytes[0] - '0';
+}
+
 unsigned plan_draw_key(struct sim *sim)
 {
     const struct workload_plan *workload = &sim->scenario.workload;
@@ -133,6 +138,14 @@ bool value_list(struct value value, struct value *list)
     for (size_t i = 0; i < reader.left; i++)
         damage |= reader.at[i] ^ padding_byte(last, i);
     return damage == 0;
+}
+
+struct value value_copy(struct value value)
+{
+    uint8_t *copy = must(malloc(value.size + 1));
+
+    put_bytes(copy, value.data, value.size);
+    return (struct value){copy, value.size};
 }
 
 uint32_t list_last(struct value list, uint32_t if_absent)

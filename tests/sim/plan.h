@@ -64,6 +64,7 @@ unsigned plan_draw_key(struct sim *sim);
 bool plan_writes_constant(const struct plan *plan);
 
 void key_of(unsigned index, struct plan_key *key);
+unsigned key_index(const uint8_t *bytes);
 unsigned step_key(const struct plan *plan, const struct step *step, uint32_t last_element);
 bool step_reads(const struct step *step);
 bool step_deletes(const struct step *step);
@@ -71,6 +72,7 @@ bool step_puts(const struct step *step);
 
 /* The list without its padding, or an absent value. False if the value is damaged. */
 bool value_list(struct value value, struct value *list);
+struct value value_copy(struct value value); /* the caller frees its data */
 uint32_t list_last(struct value list, uint32_t if_absent);
 
 /* What a step that puts leaves in place of a list; the caller frees *data. */

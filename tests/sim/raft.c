@@ -18,9 +18,11 @@ static bool has_majority(const struct sim *sim, int node)
 {
     unsigned votes = 0;
 
-    for (unsigned i = 0; node != RAFT_NO_LEADER && i < sim->scenario.node.node_count; i++)
-        votes += in_touch(sim, node, i);
-    return votes > sim->scenario.node.node_count / 2;
+    if (node == RAFT_NO_LEADER || !has_node(sim->raft.voters, node))
+        return false;
+    FOR_EACH_NODE (voter, sim->raft.voters)
+        votes += in_touch(sim, node, voter);
+    return votes > count_nodes(sim->raft.voters) / 2;
 }
 
 static void learn(void *context)
@@ -36,8 +38,8 @@ static void learn(void *context)
 
 static void spread_news(struct sim *sim)
 {
-    for (unsigned i = 0; i < sim->scenario.node.node_count; i++) {
-        struct raft_peer *peer = &sim->raft.peers[i];
+    FOR_EACH_NODE (node, sim->raft.voters | sim->raft.learners) {
+        struct raft_peer *peer = &sim->raft.peers[node];
 
         if (peer->known < sim->raft.log.count && peer->news.position == 0) {
             uint64_t lag_ns = random_scale(&sim->world, 20 * US, sim->scenario.weather.apply_ns);
@@ -109,7 +111,7 @@ static void hold_election(struct sim *sim)
         raft->election_ns = sim->world.now_ns + random_between(&sim->world, delay_ns, 2 * delay_ns);
     if (sim->world.now_ns < raft->election_ns)
         return;
-    for (unsigned i = 0; i < sim->scenario.node.node_count; i++) {
+    for (unsigned i = 0; i < sim->scenario.machines; i++) {
         if (has_majority(sim, (int)i))
             candidates |= BIT(i);
     }
@@ -138,6 +140,25 @@ static void doubt(struct sim *sim, struct raft_peer *peer)
     }
 }
 
+static void follow_roster(struct sim *sim)
+{
+    struct raft *raft = &sim->raft;
+    struct node_roster roster;
+    uint64_t different;
+
+    /* A leader changes nothing until it has applied the whole log. */
+    if (raft->peers[raft->leader].applied < raft->log.count ||
+        node_roster(sim->machines[raft->leader].node, &roster) == 0)
+        return;
+    raft->learners = roster.voters | roster.invited;
+    different = raft->voters ^ roster.voters;
+    if (different == 0)
+        return;
+    REACHED(sim, raft_voters_changed);
+    raft->voters ^= BIT(random_member(&sim->world, different));
+    world_trace(&sim->world, "raft: voters %llx", (unsigned long long)raft->voters);
+}
+
 static void tick(void *context)
 {
     struct sim *sim = context;
@@ -147,11 +168,12 @@ static void tick(void *context)
               sim->world.now_ns + sim->scenario.weather.election_ns / TICKS_PER_ELECTION);
     if (has_majority(sim, raft->leader)) {
         raft->election_ns = NEVER;
+        follow_roster(sim);
         commit_proposals(sim);
     } else {
         hold_election(sim);
     }
-    for (unsigned i = 0; i < sim->scenario.node.node_count; i++)
+    for (unsigned i = 0; i < sim->scenario.machines; i++)
         doubt(sim, &raft->peers[i]);
     spread_news(sim);
 }
@@ -162,6 +184,7 @@ void raft_init(struct sim *sim)
 
     raft->leader = RAFT_NO_LEADER;
     raft->election_ns = NEVER;
+    raft->voters = BIT(sim->scenario.node.node_count) - 1;
     for (unsigned i = 0; i < SIM_NODES_MAX; i++) {
         raft->peers[i] = (struct raft_peer){.sim = sim, .index = i};
         timer_init(&raft->peers[i].news, learn, &raft->peers[i]);
@@ -284,6 +307,13 @@ void raft_transfer(struct sim *sim, unsigned from, unsigned to)
     REACHED(sim, raft_transfers);
     sim->raft.peers[from].believes_it_leads = false;
     elect(sim, to);
+}
+
+void raft_force_voters(struct sim *sim, unsigned node, uint64_t voters)
+{
+    sim->raft.forced |= BIT(node);
+    if (sim->raft.forced == voters)
+        sim->raft.voters = voters;
 }
 
 void raft_depose(struct sim *sim)

@@ -43,6 +43,9 @@ struct raft {
     ARRAY(struct raft_entry) log;
     ARRAY(struct raft_proposal) proposals;
     struct raft_peer peers[SIM_NODES_MAX];
+    uint64_t voters; /* these follow the roster of the leader, one node at a time */
+    uint64_t learners;
+    uint64_t forced; /* nodes that have been told to ignore a lost majority */
     int leader;
     unsigned term;
     uint64_t election_ns; /* when the next may be won; NEVER while the leader has its majority */
@@ -61,6 +64,7 @@ void raft_feed(struct sim *sim, unsigned node);
 bool raft_believes_it_leads(const struct sim *sim, unsigned node);
 void raft_propose(struct sim *sim, unsigned node, const uint8_t *entry, size_t size);
 void raft_transfer(struct sim *sim, unsigned from, unsigned to);
+void raft_force_voters(struct sim *sim, unsigned node, uint64_t voters);
 
 /* Ends the leader's term for no reason, as a late heartbeat would. */
 void raft_depose(struct sim *sim);

@@ -46,9 +46,8 @@ static void draw_cluster(struct node_config *node, struct world *world)
     node->replicas = 1 + random_weighted(world, replicas, COUNT_OF(replicas));
     if (node->replicas > node->node_count)
         node->replicas = node->node_count;
-    node->partitions = node->node_count * node->lcores * random_between(world, 1, 2);
-    for (unsigned i = 0; i < node->node_count; i++)
-        node->addresses[i] = network_address(i, 0);
+    node->on_disk = random_percent(world, 45);
+    node->checkpoint_size = random_scale(world, 2000, 100000);
     node->packet_size = packet_sizes[random_below(world, COUNT_OF(packet_sizes))];
     node->clients_max = random_percent(world, 5) ? SIM_CLIENTS_MAX : 32;
     node->epoch_ns = random_scale(world, 2 * MS, 10 * MS);
@@ -72,10 +71,11 @@ static void draw_weather(struct weather *weather, struct world *world)
     weather->hiccup_permille = sometimes(world, 2, 40);
     weather->election_ns = random_scale(world, 10 * MS, 100 * MS);
     weather->apply_ns = random_scale(world, 100 * US, 30 * MS);
+    weather->sync_ns = random_scale(world, 100 * US, 30 * MS);
     weather->proposal_loss_percent = sometimes(world, 5, 30);
 }
 
-static void draw_faults(struct fault_plan *faults, struct world *world)
+static void draw_faults(struct fault_plan *faults, bool on_disk, struct world *world)
 {
     faults->count = random_percent(world, 4) ? 0 : random_between(world, 2, 7);
     draw_weights(world, faults->weights, FAULT_KIND_COUNT);
@@ -84,7 +84,12 @@ static void draw_faults(struct fault_plan *faults, struct world *world)
     faults->weights[FAULT_PAUSE] *= 2;
     faults->weights[FAULT_ISOLATE] *= 2;
     faults->weights[FAULT_BLACKOUT] /= 2; /* it makes a run long */
-    faults->weights[random_below(world, FAULT_KIND_COUNT)] += 2;
+    faults->weights[FAULT_POWER_FAILURE] = faults->weights[FAULT_POWER_FAILURE] * 3 + 4;
+    faults->weights[FAULT_HARM] *= 3;
+    for (unsigned kind = FAULT_POWER_FAILURE; !on_disk && kind < FAULT_KIND_COUNT; kind++)
+        faults->weights[kind] = 0;
+    faults->weights[random_below(world, FAULT_POWER_FAILURE)] += 2;
+    faults->file_crashes = faults->count > 0 ? sometimes(world, 1, 3) : 0;
     faults->concurrent_max = random_between(world, 1, 3);
     faults->follow_up_percent = sometimes(world, 20, 80);
     faults->from_boot = random_percent(world, 8);
@@ -117,6 +122,7 @@ static void draw_workload(struct workload_plan *workload, struct world *world)
     workload->timeout_ms = random_percent(world, 50) ? random_scale(world, 20, 400)
                                                      : random_between(world, 1000, 2500);
     workload->generators = random_percent(world, 15);
+    workload->backups = random_percent(world, 25);
     workload->think_ns = workload->actors * random_scale(world, 6 * MS, 24 * MS);
 }
 
@@ -130,7 +136,7 @@ static void draw_memory(struct scenario *scenario, struct world *world)
 
     scenario->tight_memory = random_percent(world, 15);
     small_nodes |= BIT(random_below(world, node->node_count));
-    for (unsigned i = 0; i < node->node_count; i++) {
+    for (unsigned i = 0; i < SIM_NODES_MAX; i++) {
         bool is_small = scenario->tight_memory && (small_nodes & BIT(i));
 
         scenario->store_sizes[i] = is_small ? small : ROOMY_STORE;
@@ -169,16 +175,41 @@ static void lay_ambush(struct scenario *scenario, struct world *world)
     scenario->faults.weights[FAULT_CUT_PAIR] += 4;
 }
 
-void scenario_draw(struct scenario *scenario, struct world *world)
+/* Moving replicas takes room, so a tight cluster keeps its members. */
+static void draw_membership(struct scenario *scenario, struct world *world)
+{
+    struct node_config *node = &scenario->node;
+
+    scenario->machines = node->node_count;
+    if (!scenario->tight_memory && random_percent(world, 25)) {
+        scenario->orders = random_between(world, 1, 6);
+        scenario->machines += random_between(world, 0, 2);
+    }
+    if (scenario->machines > SIM_NODES_MAX)
+        scenario->machines = SIM_NODES_MAX;
+    node->partitions = scenario->machines * node->lcores * random_between(world, 1, 2);
+    for (unsigned i = 0; i < scenario->machines; i++) {
+        node->addresses[i] = network_address(i, 0);
+        node->management[i] = network_management_address(i);
+    }
+}
+
+void scenario_draw(struct scenario *scenario, const struct scenario_choices *choices,
+                   struct world *world)
 {
     draw_cluster(&scenario->node, world);
+    if (choices->protocol >= 0)
+        scenario->node.options.protocol = choices->protocol;
+    if (choices->on_disk >= 0)
+        scenario->node.on_disk = choices->on_disk;
     draw_weather(&scenario->weather, world);
-    draw_faults(&scenario->faults, world);
+    draw_faults(&scenario->faults, scenario->node.on_disk, world);
     draw_workload(&scenario->workload, world);
     if (scenario->node.options.protocol == PROTOCOL_SCAR && scenario->node.replicas > 1 &&
         random_percent(world, 12))
         lay_ambush(scenario, world);
     draw_memory(scenario, world);
+    draw_membership(scenario, world);
 }
 
 void scenario_trace(const struct scenario *scenario, const struct world *world)
@@ -188,9 +219,9 @@ void scenario_trace(const struct scenario *scenario, const struct world *world)
     const struct weather *weather = &scenario->weather;
     const struct workload_plan *workload = &scenario->workload;
 
-    world_trace(world, "nodes %u, lcores %u, replicas %u, partitions %u, packets of %u%s",
+    world_trace(world, "nodes %u, lcores %u, replicas %u, partitions %u, packets of %u%s%s",
                 node->node_count, node->lcores, node->replicas, node->partitions, node->packet_size,
-                scenario->tight_memory ? ", tight memory" : "");
+                scenario->tight_memory ? ", tight memory" : "", node->on_disk ? ", on disk" : "");
     world_trace(world,
                 "%s: local_reads %d, local_validation %d, timestamp_sync %d, "
                 "parallel_validation %d, snapshot_reads %d",

@@ -31,7 +31,12 @@
     X(BLACKOUT, blackout)       /* one client from all nodes, until its links time out */ \
     X(SLOW_LINK, slow_link) \
     X(LOSS_STORM, loss_storm) \
-    X(ELECTION, election)
+    X(ELECTION, election) \
+    X(RETIRE, retire)               /* a planned restart */ \
+    X(POWER_FAILURE, power_failure) /* of every node. From here on they need disks. */ \
+    X(STALL_DISK, stall_disk) \
+    X(DISK_ERROR, disk_error) \
+    X(HARM, harm) /* a crash, and then damage to the node's files */
 
 enum fault_kind {
 #define X(constant, name) FAULT_##constant,
@@ -71,6 +76,7 @@ struct weather {
     uint64_t election_ns;
     uint64_t apply_ns; /* the most that a node lags behind Raft's log while in touch */
     unsigned proposal_loss_percent;
+    uint64_t sync_ns; /* the most that a disk takes, unless it stalls */
 };
 
 struct fault_plan {
@@ -78,6 +84,7 @@ struct fault_plan {
     unsigned weights[FAULT_KIND_COUNT];
     unsigned concurrent_max;
     unsigned follow_up_percent; /* of recoveries and catch-ups that draw another fault */
+    unsigned file_crashes;      /* in the midst of creating, cutting or removing files */
     bool from_boot;
     bool may_lose_data;
 };
@@ -99,12 +106,15 @@ struct workload_plan {
     unsigned ballast_size;
     unsigned timeout_ms;
     bool generators;
+    bool backups;
     bool ambush; /* see ambush.h */
     uint64_t think_ns;
 };
 
 struct scenario {
     struct node_config node; /* but for self and store_size */
+    unsigned machines;       /* the founding nodes, and spares that may be added */
+    unsigned orders;         /* to change the membership */
     size_t store_sizes[SIM_NODES_MAX];
     bool tight_memory;
     struct weather weather;
@@ -112,5 +122,12 @@ struct scenario {
     struct workload_plan workload;
 };
 
-void scenario_draw(struct scenario *scenario, struct world *world);
+/* What the command line may fix. Each is negative to leave it to the seed. */
+struct scenario_choices {
+    int protocol;
+    int on_disk;
+};
+
+void scenario_draw(struct scenario *scenario, const struct scenario_choices *choices,
+                   struct world *world);
 void scenario_trace(const struct scenario *scenario, const struct world *world);

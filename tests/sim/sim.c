@@ -8,6 +8,8 @@ bool sim_step(struct sim *sim, uint64_t limit_ns)
 {
     if (sim->world.events > EVENTS_MAX)
         world_fail(&sim->world, "livelock: the run does not end");
+    if (sim->blameless)
+        world_fail(&sim->world, "nothing more can be judged");
     return !sim->world.failed && world_step(&sim->world, limit_ns);
 }
 
@@ -35,7 +37,7 @@ static void boot(struct sim *sim)
 {
     network_init(sim);
     raft_init(sim);
-    for (unsigned i = 0; i < sim->scenario.node.node_count; i++)
+    for (unsigned i = 0; i < sim->scenario.machines; i++)
         machine_init(sim, i);
     for (unsigned i = 0; i < sim->scenario.node.node_count; i++)
         machine_start(&sim->machines[i]);
@@ -58,6 +60,7 @@ static void run_under_faults(struct sim *sim)
     workload_start(sim);
     observer_start(sim);
     faults_start(sim);
+    operator_start(sim);
     sim_sleep(sim, 2 * sim->scenario.node.failure_timeout_ns);
     sim_await(sim, faults_are_over, "the faults do not end");
     sim_sleep(sim, sim->scenario.node.failure_timeout_ns);
@@ -65,8 +68,8 @@ static void run_under_faults(struct sim *sim)
 
 static void shut_down(struct sim *sim)
 {
-    for (unsigned i = 0; i < sim->scenario.node.node_count; i++)
-        machine_crash(&sim->machines[i]);
+    for (unsigned i = 0; i < sim->scenario.machines; i++)
+        machine_free(&sim->machines[i]);
     raft_free(sim);
     network_free(sim);
     sim->coverage->events += sim->world.events;
@@ -85,9 +88,7 @@ void sim_run(uint64_t seed, const struct sim_options *options, struct coverage *
     sim->history = history_create();
     sim->world.random_state = seed;
     sim->world.tracing = options->trace;
-    scenario_draw(&sim->scenario, &sim->world);
-    if (options->protocol >= 0)
-        sim->scenario.node.options.protocol = options->protocol;
+    scenario_draw(&sim->scenario, &options->choices, &sim->world);
     scenario_trace(&sim->scenario, &sim->world);
 
     boot(sim);
@@ -105,7 +106,7 @@ void sim_run(uint64_t seed, const struct sim_options *options, struct coverage *
         history_print(sim->history, stdout);
     check_history(sim);
 
-    verdict->failed = sim->world.failed;
+    verdict->failed = sim->world.failed && !sim->blameless;
     verdict->hash = sim->world.hash;
     memcpy(verdict->cause, sim->world.cause, sizeof(verdict->cause));
     shut_down(sim);

@@ -5,11 +5,13 @@
 #pragma once
 
 #include "tests/sim/ambush.h"
+#include "tests/sim/backup.h"
 #include "tests/sim/client.h"
 #include "tests/sim/coverage.h"
 #include "tests/sim/faults.h"
 #include "tests/sim/machine.h"
 #include "tests/sim/observer.h"
+#include "tests/sim/operator.h"
 #include "tests/sim/procedures.h"
 #include "tests/sim/raft.h"
 #include "tests/sim/views.h"
@@ -18,7 +20,7 @@
 struct sim_options {
     bool trace;
     bool print_history;
-    int protocol;  /* in place of the seed's, unless negative */
+    struct scenario_choices choices;
     bool judge_rc; /* hold read committed to the standard of the others */
 };
 
@@ -43,8 +45,16 @@ struct sim {
     struct faults faults;
     struct workload workload;
     struct observer observer;
+    struct orders orders;
+    struct backup backup;
     struct history *history;
+    bool blameless; /* damage may have lost an acknowledged epoch without leaving a trace */
 };
+
+static inline uint64_t all_machines(const struct sim *sim)
+{
+    return BIT(sim->scenario.machines) - 1;
+}
 
 /* Runs one seed, and adds what it reached to `coverage`. */
 void sim_run(uint64_t seed, const struct sim_options *options, struct coverage *coverage,

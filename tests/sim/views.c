@@ -12,6 +12,41 @@ static void count_rebuilds(struct sim *sim, const struct view *next)
     }
 }
 
+static uint64_t unharmed_members(const struct sim *sim)
+{
+    uint64_t unharmed = 0;
+
+    FOR_EACH_NODE (node, sim->view.members) {
+        if (sim->view.incarnations[node] > sim->machines[node].drive.harmed_through)
+            unharmed |= node_bit(node);
+    }
+    return unharmed;
+}
+
+/*
+ * Old files look just like a log that ended early. If they are all that a cold view has of some
+ * partition, and no other log tells of a later epoch, then nobody could have known better.
+ */
+static void judge_cut(struct sim *sim, const struct view *next)
+{
+    REACHED(sim, cold_views);
+    sim->coverage->cold_views_with_short_log +=
+        (next->members & unharmed_members(sim) & ~next->survivors) != 0;
+    FOR_EACH_NODE (node, (next->members & unharmed_members(sim)) | next->survivors) {
+        uint64_t acknowledged = drive_testimony(&sim->machines[node].drive);
+
+        if (acknowledged > next->committed_through && !sim->blameless)
+            world_fail(&sim->world,
+                       "lost epoch: the cut is at %" PRIu64 ", but node %u's log says that %" PRIu64
+                       " was acknowledged",
+                       next->committed_through, (unsigned)node + 1, acknowledged);
+    }
+    if (!views_have_copies_on(sim, next->members) && !sim->world.failed) {
+        REACHED(sim, damage_without_trace);
+        sim->blameless = true;
+    }
+}
+
 void views_apply(struct sim *sim, const uint8_t *entry, size_t size)
 {
     static struct view next;
@@ -25,6 +60,8 @@ void views_apply(struct sim *sim, const uint8_t *entry, size_t size)
         return;
     }
     count_rebuilds(sim, &next);
+    if (next.cold)
+        judge_cut(sim, &next);
     view_copy(&sim->view, &next);
     workload_notice_view(sim);
     world_trace(&sim->world,
@@ -61,9 +98,10 @@ static uint64_t live_members(const struct sim *sim)
     return live;
 }
 
-bool views_have_copies_without(const struct sim *sim, uint64_t nodes)
+bool views_have_copies_on(const struct sim *sim, uint64_t nodes)
 {
-    uint64_t left = live_members(sim) & ~nodes;
+    uint64_t left =
+        nodes & (sim->scenario.node.on_disk ? unharmed_members(sim) : live_members(sim));
 
     for (unsigned p = 0; p < sim->view.partition_count; p++) {
         if ((sim->view.placement[p].replicas & left) == 0)
@@ -74,21 +112,30 @@ bool views_have_copies_without(const struct sim *sim, uint64_t nodes)
 
 bool views_have_all_members(const struct sim *sim)
 {
-    return live_members(sim) == all_nodes(&sim->scenario.node);
+    return sim->view.id != 0 && !sim->view.cold && live_members(sim) == sim->view.roster.voters;
+}
+
+unsigned views_replicas_wanted(const struct sim *sim, unsigned partition)
+{
+    const struct node_config *config = &sim->scenario.node;
+    unsigned voters = count_nodes(sim->view.roster.voters);
+
+    return partition < config->partitions && config->replicas < voters ? config->replicas : voters;
 }
 
 bool views_are_settled(const struct sim *sim)
 {
-    const struct node_config *config = &sim->scenario.node;
+    const struct node_roster *roster = &sim->view.roster;
+    uint64_t primaries = 0;
 
-    if (!views_have_all_members(sim) || views_joining(sim) != 0)
+    if (!views_have_all_members(sim) || views_joining(sim) != 0 || roster->invited != 0 ||
+        roster->leaving != 0 || sim->raft.voters != roster->voters)
         return false;
-    for (unsigned p = 0; p < config->partitions; p++) {
-        const struct wire_partition *place = &sim->view.placement[p];
-
-        if (count_nodes(place->replicas) != config->replicas ||
-            place->primary != p / config->lcores % config->node_count)
+    for (unsigned p = 0; p < sim->view.partition_count; p++) {
+        if (count_nodes(sim->view.placement[p].replicas) != views_replicas_wanted(sim, p))
             return false;
+        if (p < sim->scenario.node.partitions)
+            primaries |= node_bit(sim->view.placement[p].primary);
     }
-    return true;
+    return primaries == (roster->voters & ~roster->draining);
 }

@@ -5,20 +5,17 @@
 
 struct sim;
 
-static inline uint64_t all_nodes(const struct node_config *config)
-{
-    return UINT64_MAX >> (64 - config->node_count);
-}
-
 void views_apply(struct sim *sim, const uint8_t *entry, size_t size);
 
 unsigned views_barrier_leader(const struct sim *sim);
 uint64_t views_joining(const struct sim *sim); /* the nodes that are catching up */
 
-/* Would every partition still have a whole copy in a live process, if these nodes crashed? */
-bool views_have_copies_without(const struct sim *sim, uint64_t nodes);
+/* Does every partition have a whole copy on one of these nodes, in memory or in unharmed files? */
+bool views_have_copies_on(const struct sim *sim, uint64_t nodes);
 
 bool views_have_all_members(const struct sim *sim);
 
-/* Every node is a member, and every partition has all its replicas and its usual primary. */
+unsigned views_replicas_wanted(const struct sim *sim, unsigned partition);
+
+/* Every voter is a member and, unless drained, a primary. No partition lacks a replica. */
 bool views_are_settled(const struct sim *sim);
