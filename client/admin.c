@@ -21,7 +21,8 @@ static struct request *create_pinned(struct scar_client *client, const struct ad
     struct request *request;
     struct channel *channel;
 
-    if (admin->node >= map->node_count || admin->lcore >= map->lcores) {
+    if (admin->node >= map->node_count || !(client->routing.nodes >> admin->node & 1) ||
+        admin->lcore >= map->lcores) {
         client_error(client, SCAR_INVALID, "the map has no lcore %u on node %u", admin->lcore,
                      admin->node + 1);
         return NULL;
@@ -125,6 +126,8 @@ enum scar_status admin_survey(struct scar_client *client, unsigned patience_ms,
 
     survey->answered = 0;
     for (; status == SCAR_OK && request.node < client->routing.map.node_count; request.node++) {
+        if (!(client->routing.nodes >> request.node & 1))
+            continue;
         questions[request.node] = (struct question){survey, request.node, &unanswered};
         status = admin_send_async(client, &request, on_surveyed, &questions[request.node]);
         unanswered += status == SCAR_OK;

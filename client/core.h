@@ -104,6 +104,7 @@ struct routing {
     uint64_t epoch;        /* the highest that a reply has reported */
     uint64_t confirmed_ns; /* when a reply last came from the map's view */
     uint64_t watch_ns;     /* when to look for failures next */
+    uint64_t nodes;        /* those that the map has addresses for */
     uint64_t silent;       /* nodes whose links have timed out */
     uint64_t refusing;     /* nodes that answer and do not serve */
     unsigned next_node;    /* to ask for a map */

@@ -13,9 +13,14 @@ static uint64_t bit_of(const struct channel *channel)
     return channel->node != NO_NODE ? 1ULL << channel->node : 0;
 }
 
-static uint64_t all_nodes(const struct wire_map *map)
+/* A node that has been removed leaves a gap in the numbers. */
+static uint64_t nodes_of(const struct wire_map *map)
 {
-    return UINT64_MAX >> (WIRE_NODES_MAX - map->node_count);
+    uint64_t nodes = 0;
+
+    for (unsigned node = 0; node < map->node_count; node++)
+        nodes |= (uint64_t)(map->nodes[node].ip != 0) << node;
+    return nodes;
 }
 
 static const struct wire_table *find_table(const struct routing *routing, uint32_t id)
@@ -103,7 +108,7 @@ static unsigned choose_node(const struct routing *routing, unsigned partition, u
 {
     const struct wire_map *map = &routing->map;
     const struct wire_partition *placement = &map->placement[partition];
-    uint64_t answering = all_nodes(map) & ~routing->silent;
+    uint64_t answering = routing->nodes & ~routing->silent;
     uint64_t serving = answering & map->members & ~routing->refusing;
     uint64_t choices[] = {serving & placement->replicas, serving, answering & map->members,
                           answering};
@@ -114,7 +119,7 @@ static unsigned choose_node(const struct routing *routing, unsigned partition, u
         if (choices[i] != 0)
             return nth_node(choices[i], partition + retries);
     }
-    return nth_node(all_nodes(map), partition + retries);
+    return nth_node(routing->nodes, partition + retries);
 }
 
 struct channel *routing_choose(struct scar_client *client, struct request *request)
@@ -176,6 +181,7 @@ static void adopt_map(struct scar_client *client)
             channel_close(channel);
     }
     routing->map = routing->incoming;
+    routing->nodes = nodes_of(&routing->map);
     routing->has_map = true;
     routing->confirmed_ns = client->now_ns;
     routing->silent &= ~joined;
@@ -208,7 +214,7 @@ bool routing_note_map(struct channel *channel, const struct wire_reply *reply, s
     struct routing *routing = &client->routing;
     const struct wire_map *map = &routing->incoming;
 
-    if (!wire_get_map(&body, &routing->incoming))
+    if (!wire_get_map(&body, &routing->incoming) || nodes_of(map) == 0)
         return false;
     channel->node = map->self;
     if (!routing->has_map || map->view > routing->map.view) {
@@ -232,9 +238,9 @@ static void ask_for_map(struct scar_client *client)
 {
     struct routing *routing = &client->routing;
 
-    for (unsigned i = 0; i < routing->map.node_count; i++) {
+    for (unsigned i = 0; i < (unsigned)__builtin_popcountll(routing->nodes); i++) {
         struct channel *channel =
-            routing_channel(client, routing->next_node++ % routing->map.node_count, 0);
+            routing_channel(client, nth_node(routing->nodes, routing->next_node++), 0);
         bool owed;
 
         if (channel == NULL)
@@ -250,7 +256,7 @@ void routing_watch(struct scar_client *client)
 {
     struct routing *routing = &client->routing;
     uint64_t avoided = (routing->silent | routing->refusing) & routing->map.members;
-    bool lost = !routing->has_map || (all_nodes(&routing->map) & ~routing->silent) == 0;
+    bool lost = !routing->has_map || (routing->nodes & ~routing->silent) == 0;
     bool troubled = !TAILQ_EMPTY(&client->waiting);
     struct channel *channel;
 
