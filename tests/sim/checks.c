@@ -211,18 +211,24 @@ static bool check_progress(struct sim *sim)
     return sim_await(sim, views_are_settled, "a node does not rejoin after one fault");
 }
 
-static void order_load(struct sim *sim, const struct wire_load *load)
+static void order_load(struct sim *sim, uint64_t nodes, struct wire_load load)
 {
-    unsigned rivals = 0;
-
-    FOR_EACH_NODE (node, sim->view.roster.voters) {
-        struct wire_load own = *load;
-
-        if (rivals++ == RIVALS_MAX)
-            break;
-        own.seed = random_u64(&sim->world);
-        expect_served(sim, admin_load(auditor(sim), node, 0, &own), "a generator");
+    FOR_EACH_NODE (node, nodes) {
+        load.seed = random_u64(&sim->world);
+        expect_served(sim, admin_load(auditor(sim), node, 0, &load), "a generator");
     }
+}
+
+static uint64_t choose_rivals(struct sim *sim)
+{
+    uint64_t nodes = 0;
+
+    expect_served(sim, admin_connect(auditor(sim)), "connecting");
+    if (!sim->world.failed)
+        nodes = sim->view.members & admin_map(auditor(sim))->voters;
+    while (count_nodes(nodes) > RIVALS_MAX)
+        nodes &= nodes - 1;
+    return nodes;
 }
 
 /* A long transaction must get through a stream of short ones that never lets up (hazard 13). */
@@ -238,11 +244,11 @@ static void check_fairness(struct sim *sim)
         .duration_ms = 2 * PATIENCE_MS,
         .rate_per_s = SECOND / (hop_ns / 4 + 40 * US),
     };
+    uint64_t rivals = choose_rivals(sim);
     uint64_t start_ns;
 
     REACHED(sim, races_against_generators);
-    expect_served(sim, admin_wait(auditor(sim), PATIENCE_MS), "waiting");
-    order_load(sim, &load);
+    order_load(sim, rivals, load);
     start_ns = sim->world.now_ns;
     scar_set_timeout_ms(auditor(sim), FAIR_EPOCHS * epoch_ns / MS);
     expect_served(sim, scar_call(auditor(sim), "rewrite", NULL, 0, NULL, NULL),
@@ -250,7 +256,7 @@ static void check_fairness(struct sim *sim)
     world_trace(&sim->world, "the race took %" PRIu64 " epochs",
                 (sim->world.now_ns - start_ns) / epoch_ns);
     scar_set_timeout_ms(auditor(sim), PATIENCE_MS);
-    order_load(sim, &(struct wire_load){0});
+    order_load(sim, rivals, (struct wire_load){0});
 }
 
 void check_cluster(struct sim *sim)

@@ -107,7 +107,6 @@ static void arm(struct sim *sim, enum moment moment, uint64_t patience_ns)
 
 static void plan_next(void *context)
 {
-    static const enum moment moments[] = {MOMENT_NONE, MOMENT_WRITE, MOMENT_EPOCH_COMMIT};
     struct sim *sim = context;
     struct world *world = &sim->world;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
@@ -115,7 +114,7 @@ static void plan_next(void *context)
     if (sim->faults.planned == 0)
         return;
     if (count_in_use(&sim->faults) < sim->scenario.faults.concurrent_max) {
-        enum moment moment = moments[random_below(world, COUNT_OF(moments))];
+        enum moment moment = random_between(world, MOMENT_NONE, MOMENT_EPOCH_COMMIT);
         uint64_t patience_ns = commit_time_ns(sim) * 2;
 
         sim->faults.planned--;
