@@ -26,5 +26,10 @@ subdir('txn')
 subdir('ctrl')
 subdir('client')
 subdir('apps')
-subdir('examples')
-subdir('tests')
+subdir('packaging')
+if get_option('tests')
+  subdir('examples')
+  subdir('tests')
+endif
+
+alias_target('programs', scard, scarctl, scar_bench, scar_resp, libscar)

@@ -17,8 +17,9 @@ import('pkgconfig').generate(
   name: 'libscar', filebase: 'scar', description: 'The client library of SCAR',
   libraries: ['-L${libdir}', '-lscar'])
 
-# The Python module is plain source over libscar.so, for whichever interpreter meson finds.
-python = import('python').find_installation('python3', required: false)
+# The Python module is plain source over libscar.so. It goes to the system's interpreter.
+python = import('python').find_installation(
+  import('fs').exists('/usr/bin/python3') ? '/usr/bin/python3' : 'python3', required: false)
 if python.found()
   install_subdir('python/scar', install_dir: python.get_install_dir(pure: true),
     exclude_directories: '__pycache__')

@@ -1,4 +1,4 @@
-executable('scar-bench',
+scar_bench = executable('scar-bench',
   files(
     'caller.c',
     'check_counter.c',

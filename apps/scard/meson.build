@@ -3,6 +3,4 @@ scard = executable('scard',
   'check.c', 'check_device.c', 'check_machine.c', 'main.c', 'report.c',
   dependencies: [host_dep, workloads_dep, cli_dep, bsd_dep],
   link_args: '-Wl,--export-dynamic-symbol=scar_proc_*',
-  install: true, install_dir: get_option('sbindir'))
-
-install_data('scard.conf', install_dir: get_option('datadir') / 'doc' / 'scar' / 'examples')
+  install: true)

@@ -13,5 +13,5 @@ host_lib = static_library('host',
   'disk_threads.c', 'log.c', 'log_files.c', 'modules.c', 'raft_guard.c',
   'raft_transport.c', 'server.c',
   include_directories: root_include,
-  dependencies: [raft_dep, bsd_dep, xxhash_dep, dependency('dl')])
+  dependencies: [raft_dep, bsd_dep, xxhash_dep, dependency('dl'), dependency('libsystemd')])
 host_dep = declare_dependency(link_with: host_lib, dependencies: [config_dep, dataplane_dep, raft_dep])

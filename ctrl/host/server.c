@@ -1,6 +1,7 @@
 #include "ctrl/host/server.h"
 
 #include <stdlib.h>
+#include <systemd/sd-daemon.h>
 
 #include "ctrl/host/address.h"
 #include "ctrl/host/control_thread.h"
@@ -239,6 +240,13 @@ static void log_start(const struct server *server, const struct config *config)
     log_line("port %s", port);
 }
 
+/* Ready does not wait for the cluster, which cannot form until several nodes have started. */
+static bool tell_systemd(void)
+{
+    sd_notify(0, "READY=1");
+    return true;
+}
+
 bool server_run(const struct config *config, const struct dataplane_config *network,
                 const struct catalog *catalog, server_fatal *fatal, struct failure *failure)
 {
@@ -255,7 +263,7 @@ bool server_run(const struct config *config, const struct dataplane_config *netw
     served = create_node(&server, &config->node, catalog, config->prefault, failure) &&
              control_thread_start(&server.control, &server.dir, server.node, failure) &&
              start_disks(&server, &config->node, failure) &&
-             dataplane_start(server.dataplane, on_burst, server.node, failure) &&
+             dataplane_start(server.dataplane, on_burst, server.node, failure) && tell_systemd() &&
              control_thread_run(&server.control, failure);
     dataplane_stop(server.dataplane);
     stop_disks(&server);

@@ -1,4 +1,4 @@
-"""Redis with two asynchronous replicas on loopback, doing the nearest thing to a YCSB transaction."""
+"""Redis with two asynchronous replicas on loopback, doing much what a YCSB transaction does."""
 
 import contextlib
 import csv

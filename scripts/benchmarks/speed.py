@@ -106,7 +106,8 @@ def contention(lab: Lab) -> Iterator[Row]:
     seconds = ("--seconds", lab.seconds / 2)
     with lab.cluster() as cluster:
         yield contention_row("all operations at skew 2.4", {
-            depth: lab.ycsb(cluster, *seconds, "--skew", 2.4, "--skew-on", "all", "--inflight", depth)
+            depth: lab.ycsb(cluster, *seconds, "--skew", 2.4, "--skew-on", "all",
+                            "--inflight", depth)
             for depth in depths})
         yield contention_row("one counter", {
             depth: cluster.bench("counter", *seconds, "--inflight", depth) for depth in depths})

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from . import NAME
 from .network import NETWORKS
 from .plan import DEVICES, LCORES_MAX, NODES_MAX
 
@@ -12,11 +13,11 @@ DESCRIPTION = """\
 Runs a SCAR cluster on this machine, in network namespaces of its own. It needs no hugepages, and
 no root where user namespaces are allowed. Nodes count from 1."""
 
-EPILOG = """\
+EPILOG = f"""\
 examples:
-  scripts/cluster run -- scar-bench ycsb
-  scripts/cluster run --nodes 5 -- sh -c 'scripts/cluster kill 2; scarctl status'
-  scripts/cluster up --set memory=512M; scripts/cluster exec -- scarctl; scripts/cluster down
+  {NAME} run -- scar-bench ycsb
+  {NAME} run --nodes 5 -- sh -c '{NAME} kill 2; scarctl status'
+  {NAME} up --set memory=512M; {NAME} exec -- scarctl; {NAME} down
 
 The programs come from $SCAR_BUILD, or else build/, or else PATH."""
 
@@ -83,7 +84,7 @@ def _add_isolation(parser: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="scripts/cluster", description=DESCRIPTION, epilog=EPILOG,
+    parser = argparse.ArgumentParser(prog=NAME, description=DESCRIPTION, epilog=EPILOG,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--version", action="store_true", help="print the version")
     parser.add_argument("--json", action="store_true", help="print the cluster's status as JSON")

@@ -8,7 +8,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from . import ClusterError, control, programs, session
+from . import NAME, ClusterError, control, programs, session
 from .arguments import build_parser
 from .control import Control, Message
 from .network import CLIENTS, NETWORKS
@@ -93,7 +93,7 @@ def _act(arguments: Namespace, cluster: Control) -> Message:
 
 def _dispatch(arguments: Namespace) -> int:
     if arguments.version:
-        print(f"scripts/cluster {programs.version()}")
+        print(f"{NAME} {programs.version()}")
         return 0
     if arguments.action == "run":
         command = _command(arguments)
@@ -111,8 +111,8 @@ def _dispatch(arguments: Namespace) -> int:
         print(result["log"], end="")
     elif arguments.action == "up":
         name = f" --name {arguments.name}" if arguments.name else ""
-        print(f"The cluster is up. Use it with `scripts/cluster exec{name} -- scarctl`, "
-              f"and end it with `scripts/cluster down{name}`.", file=sys.stderr)
+        print(f"The cluster is up. Use it with `{NAME} exec{name} -- scarctl`, "
+              f"and end it with `{NAME} down{name}`.", file=sys.stderr)
     return 0
 
 

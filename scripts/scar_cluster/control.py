@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from . import ClusterError, kernel, programs
+from . import NAME, ClusterError, kernel, programs
 
 DIRECTORY_VARIABLE = "SCAR_CLUSTER_DIR"
 
@@ -107,4 +107,4 @@ class Control:
                 send(connection, request, [])
                 return receive(connection)
         except (FileNotFoundError, ConnectionError) as error:
-            raise ClusterError("no cluster is up: start one with `scripts/cluster up`") from error
+            raise ClusterError(f"no cluster is up: start one with `{NAME} up`") from error

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
-from . import ClusterError, control, kernel, programs
+from . import NAME, ClusterError, control, kernel, programs
 from .control import Control, Message
 from .plan import Plan
 from .supervisor import supervise
@@ -33,7 +33,7 @@ def _claim(directory: Path) -> int:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise ClusterError(
-            "a cluster is already up: end it with `scripts/cluster down`, or give this one a --name"
+            f"a cluster is already up: end it with `{NAME} down`, or give this one a --name"
         ) from None
     if any(directory.iterdir()):
         # Its supervisor was killed.
