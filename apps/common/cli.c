@@ -43,6 +43,12 @@ void cli_warn(const char *format, ...)
     va_end(arguments);
 }
 
+static void print_json_error(const char *message)
+{
+    if (json_errors)
+        cli_print_json(json_pack("{s:o}", "error", cli_json_text(message)));
+}
+
 void cli_fail(const char *format, ...)
 {
     char message[MESSAGE_MAX];
@@ -51,9 +57,16 @@ void cli_fail(const char *format, ...)
     va_start(arguments, format);
     print_warning(message, format, arguments);
     va_end(arguments);
-    if (json_errors)
-        cli_print_json(json_pack("{s:o}", "error", cli_json_text(message)));
+    print_json_error(message);
     exit(CLI_EXIT_ERROR);
+}
+
+void cli_fail_at_once(const char *message)
+{
+    cli_warn("%s", message);
+    print_json_error(message);
+    fflush(stdout);
+    _Exit(CLI_EXIT_ERROR);
 }
 
 void cli_exit(int status)

@@ -24,6 +24,9 @@ __attribute__((format(printf, 1, 2))) void cli_warn(const char *format, ...);
 /* The same, then exits with CLI_EXIT_ERROR. */
 __attribute__((format(printf, 1, 2))) _Noreturn void cli_fail(const char *format, ...);
 
+/* The same without libraries' destructors, which are not safe while other threads use them. */
+_Noreturn void cli_fail_at_once(const char *message);
+
 /* Exits with `status`, or with an error if standard output could not be written. */
 _Noreturn void cli_exit(int status);
 

@@ -64,12 +64,6 @@ static void read_options(int argc, char **argv, struct options *options)
         cli_fail("name the configuration with --config FILE");
 }
 
-/* Other threads are running, and one may be stuck in the disk, so nothing is taken down first. */
-static void die(const char *message)
-{
-    cli_fail("%s", message);
-}
-
 int main(int argc, char **argv)
 {
     static struct config config;
@@ -93,7 +87,7 @@ int main(int argc, char **argv)
     if (options.check)
         cli_exit(check_node(&config, &network, options.json));
     check_before_start(&config, &network);
-    if (!server_run(&config, &network, &catalog, die, &failure))
+    if (!server_run(&config, &network, &catalog, cli_fail_at_once, &failure))
         cli_fail("%s", failure.text);
     if (options.json)
         cli_print_json(json_pack("{s:b}", "stopped", true));

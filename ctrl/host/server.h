@@ -3,7 +3,7 @@
 
 #include "ctrl/host/config.h"
 
-/* Any thread, when the node cannot go on: reports the message and ends the process. */
+/* Any thread: reports why the node cannot go on, and exits at once, since a disk may be stuck. */
 typedef void server_fatal(const char *message);
 
 /*
