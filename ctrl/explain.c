@@ -39,6 +39,9 @@ static void explain_loss(const struct control *control, const struct census *cen
             "no copy of partition %d is left: it was on node %s, now silent or restarted empty; "
             "if it is gone for good, empty every data_dir to start afresh",
             lost, node_list(view->placement[lost].replicas, nodes));
+    } else if (control->log_state == LOG_UNSURVEYED &&
+               !has_node(census->present, control->config->self)) {
+        SAY(status, "node %u is reading its log", control->config->self + 1);
     } else if (census->surveying != 0) {
         SAY(status, "node %s is reading its log", node_list(census->surveying, nodes));
     } else if (control->damage[0] != '\0') {
