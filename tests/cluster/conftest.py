@@ -6,12 +6,17 @@ import os
 import pytest
 from scar_cluster import kernel, programs
 
-pytest.register_assert_rewrite("rig", "loads", "list_append")
+pytest.register_assert_rewrite("rig", "loads", "list_append", "disks")
 
 from rig import Cluster  # noqa: E402 (after the line above)
 
 # So that a busy machine causes no failover in a test that is not about one.
 STEADY = ("--set", "failure_timeout_ms=2000")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--power-cuts", type=int, default=2, metavar="N",
+                     help="how often test_disk.py kills every node of each cluster")
 
 
 def pytest_configure():

@@ -1,2 +1,3 @@
 shared_module('client_module', 'client_module.c',
   name_prefix: '', include_directories: include_directories('../../txn'))
+shared_module('faulty_disk', 'faulty_disk.c', name_prefix: '')

@@ -43,6 +43,7 @@ class Cluster:
     def __init__(self, *options):
         self._options = [str(option) for option in options]
         self._cleanup = contextlib.ExitStack()
+        self._expected_crashes = set()
 
     def __enter__(self):
         with contextlib.ExitStack() as cleanup:
@@ -67,6 +68,7 @@ class Cluster:
     def __exit__(self, *_):
         with self._cleanup:
             crashes = self.processes()["crashes"]
+        crashes = [crash for crash in crashes if crash not in self._expected_crashes]
         assert not crashes, "\n".join(crashes)
 
     def do(self, *words):
@@ -75,6 +77,19 @@ class Cluster:
 
     def processes(self):
         return self._control.request("status")
+
+    def await_failure(self, node):
+        """Waits for the node to stop with an error, which is then no crash. Returns its message."""
+        eventually(lambda: self.processes()["nodes"][node - 1]["state"] == "crashed",
+                   f"node {node} stops")
+        crash = [crash for crash in self.processes()["crashes"]
+                 if crash.startswith(f"node {node} ")][-1]
+        assert "exit status 2" in crash
+        self._expected_crashes.add(crash)
+        return crash.rpartition("scard: ")[2].splitlines()[0]
+
+    def data_dir(self, node):
+        return Path(self.processes()["nodes"][node - 1]["configuration"]).with_name("data")
 
     def log(self, node):
         return Path(self.processes()["nodes"][node - 1]["log"]).read_text(errors="replace")
