@@ -18,6 +18,7 @@
 #define TAKES_MERGE 32U
 #define ALL_TABLES 64U
 #define NOT_IN_SHELL 128U /* it takes over standard input, or signals */
+#define REPEATS 256U
 
 static const struct command {
     const char *name;
@@ -34,6 +35,7 @@ static const struct command {
     {"call", "PROCEDURE [ARG...]", 1, ANY, TAKES_STDIN | TAKES_RAW, command_call,
      "run a stored procedure, and print its reply"},
     {"status", "", 0, 0, 0, command_status, "show the nodes, partitions and counters"},
+    {"top", "", 0, 0, NOT_IN_SHELL | REPEATS, command_top, "show rates and latencies, live"},
     {"wait", "", 0, 0, OFFLINE, command_wait, "wait until every partition has all its replicas"},
     {"verify", "", 0, 0, 0, command_verify, "check that the replicas agree"},
     {"backup", "FILE", 1, 1, NOT_IN_SHELL | ALL_TABLES | TAKES_CHECK | OFFLINE, command_backup,
@@ -138,6 +140,8 @@ static int check_usage(const struct session *session, const struct command *comm
         return report_usage(session, "%s does not take --check", command->name);
     if (session->merge && !(command->flags & TAKES_MERGE))
         return report_usage(session, "%s does not take --merge", command->name);
+    if ((session->has_count || session->interval_ms > 0) && !(command->flags & REPEATS))
+        return report_usage(session, "%s takes neither --count nor --interval", command->name);
     if (session->raw && !(command->flags & TAKES_RAW))
         return report_usage(session, "%s does not take --raw", command->name);
     if (session->from_stdin && !(command->flags & TAKES_STDIN))

@@ -15,6 +15,7 @@ static const struct option options[] = {
     {"stdin", no_argument, NULL, 's'},         {"raw", no_argument, NULL, 'r'},
     {"json", no_argument, NULL, 'j'},          {"help", no_argument, NULL, 'h'},
     {"check", no_argument, NULL, 'C'},         {"merge", no_argument, NULL, 'M'},
+    {"count", required_argument, NULL, 'n'},   {"interval", required_argument, NULL, 'I'},
     {"version", no_argument, NULL, 'v'},       {0},
 };
 
@@ -35,6 +36,8 @@ static _Noreturn void print_help(void)
          "  --raw                    print get's value or call's reply exactly, with no newline\n"
          "  --check                  have backup read its file through, with no cluster\n"
          "  --merge                  let restore write over a cluster that has rows\n"
+         "  --interval SECONDS       between top's frames (1)\n"
+         "  --count N                end top after N frames; 0 for never (0, or 1 with --json)\n"
          "  --json                   print one JSON object\n"
          "  --help, --version\n"
          "  --                       end the options, for an operand that starts with --\n"
@@ -61,6 +64,13 @@ static void take_option(struct session *session, int option, const char *written
     case 'i':
         if (!parse_isolation(optarg, &session->isolation))
             cli_fail("--isolation takes serializable or snapshot, not \"%s\"", optarg);
+        break;
+    case 'I':
+        session->interval_ms = (unsigned)(1000 * cli_real("--interval", optarg, 0.05, 3600));
+        break;
+    case 'n':
+        session->count = cli_unsigned("--count", optarg, 0, UINT32_MAX);
+        session->has_count = true;
         break;
     case 's':
         session->from_stdin = true;
@@ -132,6 +142,8 @@ int main(int argc, char **argv)
         cli_fail("--raw and --stdin need a command");
     if (count == 0 && (session.check || session.merge))
         cli_fail("--check and --merge need a command");
+    if (count == 0 && (session.has_count || session.interval_ms > 0))
+        cli_fail("--count and --interval belong to top");
     session.client = scar_create();
     if (session.client == NULL)
         cli_fail("out of memory");

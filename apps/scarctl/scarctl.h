@@ -20,9 +20,12 @@ struct word {
 };
 
 struct session {
-    const char *cluster; /* NULL for $SCAR_CLUSTER */
-    const char *table;   /* NULL for the default */
-    unsigned timeout_ms; /* 0 unless the user gave one */
+    const char *cluster;  /* NULL for $SCAR_CLUSTER */
+    const char *table;    /* NULL for the default */
+    unsigned timeout_ms;  /* 0 unless the user gave one */
+    unsigned interval_ms; /* the same */
+    uint64_t count;
+    bool has_count;
     enum scar_isolation isolation;
     bool json;
     bool raw;
@@ -98,8 +101,24 @@ const char *words_split(char *line, size_t size, struct word *words, size_t *cou
 void words_print(const void *data, size_t size);
 bool word_is(const struct word *word, const char *text);
 
+/*
+ * status.c: asks every node. If `detailed`, a node's counters include its procedures' and its
+ * histograms' under their names on the wire, and are left out unless all its lcores answer.
+ */
+enum scar_status status_gather(struct session *session, bool detailed, json_t **report);
+
+static inline json_int_t status_number(const json_t *object, const char *name)
+{
+    return json_integer_value(json_object_get(object, name));
+}
+
 /* status_text.c */
 void status_print(const json_t *status);
+void status_print_verdict(const json_t *status);
+
+/* top.c and top_text.c */
+command_function command_top;
+void top_print(const json_t *frame);
 
 /* health.c: the nodes in a mask, counted from 1. */
 json_t *json_of_nodes(uint64_t nodes);

@@ -15,6 +15,7 @@ struct tally {
     json_t *node;
     json_t *totals;
     json_t *procedures;
+    bool detailed;
     bool partial; /* some lcore did not answer */
 };
 
@@ -46,11 +47,13 @@ static void add_to_procedure(json_t *procedures, const char *path, uint64_t valu
     add_number(json_object_getn(procedures, path, slash - path), slash + 1, value);
 }
 
-/* Histograms are left out, and so is the epoch, which is no sum. */
+/* The epoch is left out, since it is no sum. */
 static void add_counter(void *context, const char *name, uint64_t value)
 {
     const struct tally *tally = context;
 
+    if (tally->detailed && strchr(name, '/') != NULL)
+        add_number(tally->node, name, value);
     if (strncmp(name, PROCEDURE_PREFIX, strlen(PROCEDURE_PREFIX)) == 0) {
         add_to_procedure(tally->procedures, name + strlen(PROCEDURE_PREFIX), value);
     } else if (strchr(name, '/') == NULL && strcmp(name, "epoch") != 0) {
@@ -67,7 +70,8 @@ static void on_counters(void *context, const struct scar_result *result)
         tally->partial = true;
 }
 
-static void add_counters(struct session *session, const struct admin_survey *survey, json_t *status)
+static void add_counters(struct session *session, const struct admin_survey *survey, bool detailed,
+                         json_t *status)
 {
     const struct wire_map *map = &survey->maps[survey->newest];
     struct admin_request request = {.kind = WIRE_COUNTERS};
@@ -80,6 +84,7 @@ static void add_counters(struct session *session, const struct admin_survey *sur
         if (!(survey->answered >> request.node & 1))
             continue;
         tally->node = json_object_get(json_array_get(nodes, request.node), "counters");
+        tally->detailed = detailed;
         tally->totals = json_object_get(status, "counters");
         tally->procedures = json_object_get(status, "procedures");
         for (request.lcore = 0; request.lcore < map->lcores; request.lcore++)
@@ -89,7 +94,9 @@ static void add_counters(struct session *session, const struct admin_survey *sur
     while (scar_poll(session->client, -1) > 0)
         continue;
     for (unsigned node = 0; node < map->node_count; node++) {
-        if (tallies[node].partial)
+        if (tallies[node].partial && detailed)
+            json_object_del(json_array_get(nodes, node), "counters");
+        else if (tallies[node].partial)
             cli_warn("node %u's counters are incomplete: an lcore did not answer", node + 1);
     }
 }
@@ -195,22 +202,31 @@ static json_t *json_of_status(struct session *session, const struct admin_survey
     add_shape(&survey->maps[survey->newest], status);
     json_object_set_new(status, "counters", json_object());
     json_object_set_new(status, "procedures", json_object());
-    add_counters(session, survey, status);
     return status;
 }
 
-int command_status(struct session *session, const struct word *operands, size_t count)
+enum scar_status status_gather(struct session *session, bool detailed, json_t **report)
 {
     static struct admin_survey survey;
     enum scar_status status =
         admin_survey(session->client, PATIENCE_MS + 2 * session->connect_ms, &survey);
+
+    if (status != SCAR_OK)
+        return status;
+    *report = json_of_status(session, &survey);
+    add_counters(session, &survey, detailed, *report);
+    return SCAR_OK;
+}
+
+int command_status(struct session *session, const struct word *operands, size_t count)
+{
     json_t *report;
+    enum scar_status status = status_gather(session, false, &report);
 
     (void)operands;
     (void)count;
     if (status != SCAR_OK)
         return report_status(session, status);
-    report = json_of_status(session, &survey);
     if (session->json) {
         cli_print_json(report);
     } else {

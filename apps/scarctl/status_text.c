@@ -44,7 +44,7 @@ static void print_tables(const json_t *tables)
     putchar('\n');
 }
 
-static void print_summary(const json_t *status)
+void status_print_verdict(const json_t *status)
 {
     if (json_is_true(json_object_get(status, "healthy"))) {
         fputs("healthy", stdout);
@@ -53,6 +53,11 @@ static void print_summary(const json_t *status)
               stdout);
         print_text(text(status, "reason"));
     }
+}
+
+static void print_summary(const json_t *status)
+{
+    status_print_verdict(status);
     printf("\nview %lld, epoch %lld, protocol ", number(status, "view"), number(status, "epoch"));
     print_text(text(status, "protocol"));
     printf("\npartitions %lld, replicas %lld, under-replicated %zu, lcores per node %lld\n",

@@ -1,4 +1,4 @@
-#include "apps/bench/histogram.h"
+#include "apps/common/histogram.h"
 
 #include <sys/param.h>
 
