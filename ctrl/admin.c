@@ -139,13 +139,39 @@ static void list_counters(struct listing *listing, const struct worker *worker,
     list_procedure(listing, "(interactive)", &engine->procedures[PROCEDURE_COMMIT]);
     list_histogram(listing, "latency_ns", &engine->latency);
     list_histogram(listing, "commit_request_ns", &engine->commit_request);
+    list_histogram(listing, "epoch_ns", &worker->epoch_time);
+    list_histogram(listing, "barrier_ns", &worker->barrier_time);
+}
+
+static unsigned read_host_counters(const struct worker *worker, struct node_host_counter *counters)
+{
+    const struct node_host *host = &worker->shared->host;
+
+    return host->counters != NULL ? host->counters(host->context, worker->lcore, counters) : 0;
+}
+
+/* Beside procedures' counters and buckets, with their longest names, there are under 256. */
+_Static_assert((PROCEDURE_END * sizeof(struct outcome_counters) / 8 + 256) *
+                           (COUNTER_NAME_MAX + 8) +
+                       4UL * HISTOGRAM_BUCKETS * 48 <=
+                   NODE_LISTING_MAX,
+               "a listing could overflow");
+
+void worker_list_counters(const struct worker *worker, struct node_listing *copy)
+{
+    struct node_host_counter extra[NODE_HOST_COUNTERS_MAX];
+    unsigned count = read_host_counters(worker, extra);
+    struct listing listing = {.at = copy->bytes};
+
+    list_counters(&listing, worker, extra, count);
+    copy->size = listing.size;
+    atomic_store_explicit(&copy->pending, false, memory_order_release);
 }
 
 static void send_counters(struct worker *worker, struct client_handle client, uint32_t tag)
 {
-    const struct node_host *host = &worker->shared->host;
     struct node_host_counter extra[NODE_HOST_COUNTERS_MAX];
-    unsigned count = host->counters ? host->counters(host->context, worker->lcore, extra) : 0;
+    unsigned count = read_host_counters(worker, extra);
     struct listing listing = {0};
 
     list_counters(&listing, worker, extra, count);

@@ -41,11 +41,21 @@ void barrier_open(struct worker *worker, uint8_t flags)
     engine->admitting = durability_allows_epoch(worker);
 }
 
+static void time_epoch(struct worker *worker)
+{
+    const struct barrier *barrier = &worker->barrier;
+    uint64_t now_ns = worker->engine.now_ns;
+
+    histogram_add(&worker->epoch_time, now_ns - earliest(barrier->used_ns, barrier->closed_ns));
+    histogram_add(&worker->barrier_time, now_ns - barrier->closed_ns);
+}
+
 static void commit(struct worker *worker, uint8_t flags)
 {
     struct engine *engine = &worker->engine;
 
     engine->now_ns = shared_now_ns(worker->shared);
+    time_epoch(worker);
     pin_commit(worker, flags);
     store_commit(&worker->store, worker->store.epoch + 1);
     durability_committed(worker);

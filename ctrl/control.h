@@ -105,3 +105,6 @@ uint64_t detector_leases_end_ns(const struct control *control);
 
 /* explain.c: fills in why a node that is not serving is not. */
 void control_explain(const struct control *control, struct status *status);
+
+/* health.c */
+void control_health(const struct control *control, struct node_health *health);

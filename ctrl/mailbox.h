@@ -7,6 +7,7 @@
 #include <assert.h>
 #include <stdatomic.h>
 
+#include "ctrl/health.h"
 #include "ctrl/heartbeat.h"
 #include "txn/wire.h"
 
@@ -25,6 +26,7 @@ enum note_kind {
     NOTE_FENCE,
     NOTE_COMMIT, /* to lcore 0 of the barrier's leader */
     NOTE_STATUS,
+    NOTE_COUNTERS, /* answered in its listing */
 
     NOTE_INSTALLED, /* from an lcore */
     NOTE_FENCED,
@@ -59,6 +61,7 @@ struct note {
         } order;
         struct report report;
         struct status status;
+        struct node_listing *listing;
     };
 };
 

@@ -143,6 +143,20 @@ const struct txn_counters *node_counters(const struct node *node, unsigned lcore
     return &node->workers[lcore]->engine.counters;
 }
 
+void node_health(const struct node *node, struct node_health *health)
+{
+    control_health(&node->control, health);
+}
+
+void node_ask_counters(struct node *node, unsigned lcore, struct node_listing *listing)
+{
+    const struct node_host *host = &node->shared.host;
+
+    mailbox_post(&node->mail[lcore].to_lcore,
+                 &(struct note){.kind = NOTE_COUNTERS, .listing = listing});
+    host->wake_lcore(host->context, lcore);
+}
+
 void node_audit(struct node *node, unsigned lcore, struct node_audit *audit)
 {
     worker_audit(node->workers[lcore], audit);

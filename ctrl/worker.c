@@ -259,6 +259,9 @@ static void take_note(struct worker *worker, const struct note *note)
     case NOTE_FENCE:
         worker_fence(worker);
         break;
+    case NOTE_COUNTERS:
+        worker_list_counters(worker, note->listing);
+        break;
     case NOTE_COMMIT:
         barrier_decide(worker, note->epoch.number, note->epoch.flags);
         break;

@@ -42,7 +42,9 @@ struct worker {
     struct engine engine;
     struct catchup catchup;
     struct view view;
-    struct wire_map map; /* scratch */
+    struct histogram epoch_time;   /* from an epoch's first work here to its commit */
+    struct histogram barrier_time; /* from its close */
+    struct wire_map map;           /* scratch */
 };
 
 size_t worker_memory_size(const struct node_config *config);
@@ -80,4 +82,5 @@ void worker_finish_install(struct worker *worker);
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);
 
 /* admin.c */
+void worker_list_counters(const struct worker *worker, struct node_listing *copy);
 void worker_audit(struct worker *worker, struct node_audit *audit);

@@ -37,6 +37,7 @@ struct dataplane_config {
     unsigned mtu;
     unsigned lcores;
     enum dataplane_poll poll;
+    bool telemetry; /* open DPDK's socket for it */
 };
 
 /*

@@ -15,6 +15,7 @@
 #include <rte_pci.h>
 
 #include "dataplane/port.h"
+#include "dataplane/telemetry.h"
 
 #define ARGUMENTS_MAX 256
 #define HEAP_SLACK_MIB 64
@@ -276,9 +277,12 @@ bool eal_start(const struct dataplane_config *config, const struct eal_request *
     sched_getaffinity(0, sizeof(allowed), &allowed);
     arguments.count = 0;
     add(&arguments, program_invocation_short_name);
+    /* For a log that registers late, the first pattern wins. */
+    add(&arguments, "--log-level=lib.telemetry:error");
     add(&arguments, "--log-level=*:warning");
     add(&arguments, "--log-level=pmd.net.tap:error");
-    add(&arguments, "--no-telemetry");
+    if (!config->telemetry || !telemetry_has_place(find_option(config, OPTIONS("--file-prefix"))))
+        add(&arguments, "--no-telemetry");
     add(&arguments, "--no-shconf"); /* no lock file, so that several nodes can share a machine */
     add_device(&arguments, config, request);
     add_memory(&arguments, request, heap_size);

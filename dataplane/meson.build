@@ -8,7 +8,7 @@ net_dep = declare_dependency(link_with: net_lib, include_directories: root_inclu
 dpdk_dep = dependency('libdpdk', include_type: 'system')
 dataplane_lib = static_library('dataplane',
   'dataplane.c', 'eal.c', 'lcore.c', 'port.c', 'port_flow.c', 'port_wait.c', 'receive.c',
-  'transmit.c',
+  'telemetry.c', 'transmit.c',
   c_args: '-DALLOW_EXPERIMENTAL_API',
   dependencies: [net_dep, dpdk_dep, bsd_dep, thread_dep])
 dataplane_dep = declare_dependency(link_with: dataplane_lib, dependencies: net_dep)

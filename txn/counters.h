@@ -1,9 +1,9 @@
 /*
  * What an lcore counts about transactions. The names here are the names on the wire, beside the
- * RPC's counters, the host's, the histograms "latency_ns" (submission to acknowledgement) and
- * "commit_request_ns" (submission to the release of locks), and these gauges: epoch, acknowledged,
- * rows, memory_used, memory_limit, buffer_used, records, clients, load_running, partitions_joining
- * and partitions_copied.
+ * RPC's counters, the host's, the histograms "latency_ns" (submission to acknowledgement),
+ * "commit_request_ns" (submission to the release of locks), "epoch_ns" and "barrier_ns", and these
+ * gauges: epoch, acknowledged, rows, memory_used, memory_limit, buffer_used, records, clients,
+ * load_running, partitions_joining and partitions_copied.
  */
 #pragma once
 

@@ -26,3 +26,12 @@ static inline uint64_t histogram_upper_bound_ns(unsigned bucket)
 
     return ((uint64_t)(bucket - shift * HISTOGRAM_STEPS + 1) << shift) - 1;
 }
+
+/* The middle of the bucket that has this upper bound. */
+static inline uint64_t histogram_middle_ns(uint64_t upper_bound_ns)
+{
+    unsigned shift =
+        63 - HISTOGRAM_STEP_BITS - (unsigned)__builtin_clzll(upper_bound_ns | HISTOGRAM_STEPS);
+
+    return upper_bound_ns - (1ULL << shift) / 2;
+}

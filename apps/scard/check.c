@@ -109,6 +109,25 @@ static void check_management(struct report *report, const struct config *config,
         report_remedy(report, "choose a free port from 1024 up, in every node's file");
 }
 
+static void check_metrics(struct report *report, const struct config *config, bool running)
+{
+    struct rpc_address address = config_metrics_address(config);
+    int error = try_bind(address);
+
+    if (address.port == config->members[config->node.self].management.port) {
+        report_add(report, FINDING_ERROR, "metrics", "port %u is Raft's", address.port);
+    } else if (error == 0 || (error == EADDRINUSE && running)) {
+        report_add(report, FINDING_OK, "metrics", "http://%s/metrics", address_text(address).text);
+        return;
+    } else if (error == EADDRNOTAVAIL) {
+        return; /* the management address is at fault, and has been reported */
+    } else {
+        report_add(report, FINDING_ERROR, "metrics", "cannot listen on %s: %s",
+                   address_text(address).text, strerror(error));
+    }
+    report_remedy(report, "set metrics_port to a free port from 1024 up, or to 0 for none");
+}
+
 static void check_port_facts(struct report *report, const struct dataplane_config *network,
                              const struct dataplane_facts *facts)
 {
@@ -177,6 +196,8 @@ int check_node(const struct config *config, const struct dataplane_config *netwo
     if (config->node.on_disk && report.errors == 0)
         check_disk_space(&report, config);
     check_management(&report, config, running);
+    if (config->metrics_port != 0)
+        check_metrics(&report, config, running);
     check_device(&report, network, &request);
     check_cpus(&report, network, &request);
     if (!running)

@@ -87,6 +87,7 @@ int main(int argc, char **argv)
     if (options.check)
         cli_exit(check_node(&config, &network, options.json));
     check_before_start(&config, &network);
+    network.telemetry = true;
     if (!server_run(&config, &network, &catalog, cli_fail_at_once, &failure))
         cli_fail("%s", failure.text);
     if (options.json)

@@ -38,6 +38,7 @@ struct config {
     unsigned prefix_length;
     uint32_t gateway;
     unsigned mtu;
+    unsigned metrics_port; /* 0 for none */
     enum dataplane_poll poll;
     bool prefault;
     enum durability durability;
@@ -59,6 +60,12 @@ bool config_parse(struct config *config, const char *path, const void *bytes, si
 
 /* Writes a path that the file gives as one that we can open; false if it is too long. */
 bool config_resolve(const struct config *config, const char *path, char resolved[PATH_MAX]);
+
+static inline struct rpc_address config_metrics_address(const struct config *config)
+{
+    return (struct rpc_address){config->members[config->node.self].management.ip,
+                                (uint16_t)config->metrics_port};
+}
 
 /* Fills in all but the EAL arguments. */
 void config_for_dataplane(const struct config *config, struct dataplane_config *dataplane);

@@ -8,6 +8,7 @@
 #include "ctrl/host/disk_threads.h"
 #include "ctrl/host/log.h"
 #include "ctrl/host/log_files.h"
+#include "ctrl/host/monitor.h"
 
 _Static_assert(WIRE_LCORES_MAX <= DATAPLANE_LCORES_MAX, "every lcore needs a thread");
 _Static_assert(sizeof(struct dataplane_counters) / sizeof(uint64_t) <= NODE_HOST_COUNTERS_MAX,
@@ -262,11 +263,13 @@ bool server_run(const struct config *config, const struct dataplane_config *netw
     log_start(&server, config);
     served = create_node(&server, &config->node, catalog, config->prefault, failure) &&
              control_thread_start(&server.control, &server.dir, server.node, failure) &&
+             monitor_start(config, server.node, &server.control.loop, failure) &&
              start_disks(&server, &config->node, failure) &&
              dataplane_start(server.dataplane, on_burst, server.node, failure) && tell_systemd() &&
              control_thread_run(&server.control, failure);
     dataplane_stop(server.dataplane);
     stop_disks(&server);
+    monitor_stop();
     control_thread_close(&server.control);
 out:
     if (server.node != NULL)

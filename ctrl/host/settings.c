@@ -26,6 +26,7 @@ const struct setting scar_settings[] = {
     {"lcores", value_count, IN_CONFIG(node.lcores), .min = 1, .max = WIRE_LCORES_MAX},
     {"poll", value_choice, IN_CONFIG(poll), .choices = CHOICES("adaptive", "busy"),
      .preset = "adaptive"},
+    {"metrics_port", value_count, IN_CONFIG(metrics_port), .max = UINT16_MAX, .preset = "7380"},
 
     {"memory", value_size, IN_CONFIG(memory), .min = NODE_STORE_MIN, .max = MEMORY_MAX,
      .preset = "1G"},

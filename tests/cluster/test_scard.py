@@ -61,7 +61,8 @@ def check(config):
 
 
 @pytest.fixture
-def host(tmp_path):
+def host(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     run("ip", "link", "set", "lo", "up")
     with contextlib.ExitStack() as cleanup:
         yield Host(tmp_path, cleanup)
@@ -173,3 +174,24 @@ def test_two_nodes_meet_over_memif_with_one_queue_on_the_second_port(host):
         configs.append(config)
     for config in configs:
         await_log(config, "view 1: nodes 1, 2")
+
+
+def test_a_busy_metrics_port_is_named_and_can_be_turned_off(host):
+    with socket.create_server(("127.0.9.1", 7380)):
+        assert [finding["subject"] for finding in check(host.configure())] == ["metrics"]
+        assert "127.0.9.1:7380: Address already in use" in refusal(host.configure())
+        config = host.configure(metrics_port=0)
+        node = host.start(config)
+        await_log(config, "view 1")
+        stop(node)
+
+
+@pytest.mark.parametrize("place", ["missing/parent", "long" * 30], ids=["missing", "long"])
+def test_a_node_starts_where_telemetry_cannot(host, monkeypatch, place):
+    (host.directory / ("long" * 30)).mkdir()
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(host.directory / place))
+    config = host.configure()
+    node = host.start(config)
+    await_log(config, "view 1")
+    assert "telemetry is off" in config.with_suffix(".log").read_text()
+    stop(node)
