@@ -68,11 +68,11 @@ static enum scar_status locate(struct listing *listing)
 /* Calls `begin` once there is a map. Frees the listing if it returns an error. */
 static enum scar_status submit(struct listing *listing, const char *table, scar_callback *begin)
 {
-    enum scar_status status;
+    enum scar_status status = SCAR_INVALID;
 
     strlcpy(listing->table, table != NULL ? table : WIRE_DEFAULT_TABLE, sizeof(listing->table));
     if (listing->done == NULL)
-        status = client_error(listing->client, SCAR_INVALID, "the callback is NULL");
+        client_error(listing->client, status, "the callback is NULL");
     else
         status = request_defer(listing->client, 0, begin, listing);
     if (status != SCAR_OK)

@@ -63,7 +63,8 @@ def await_first_rows(directory):
 
 
 def test_backups_under_load_restore_into_other_clusters(launch, tmp_path):
-    cluster = launch("--lcores", 2, "--replicas", 2, *STEADY, *TABLE_SETTINGS)
+    cluster = launch("--lcores", 2, "--replicas", 2, "--set", "durability=disk", *STEADY,
+                     *TABLE_SETTINGS)
     heavy = ballast(2000, 4000)  # so that each backup spans many epochs
     fill({"default": Purses.OPENING, "prefixed": heavy})
     shapes = {tmp_path / "one": ("--nodes", 1, "--lcores", 3),
