@@ -8,6 +8,9 @@
  * Links come about in two ways. Two lcores each call rpc_pair() with a session number they
  * already agree on. A client calls rpc_connect(), and proves that it owns its address before the
  * server spends memory on it. No delayed or duplicated packet can bring a closed link back.
+ *
+ * An endpoint with a key signs its packets, and drops those that are forged or replayed. Datagrams
+ * are the exception: a replayed one is delivered again, so its content must show that it is fresh.
  */
 #pragma once
 
@@ -16,6 +19,7 @@
 #include <stdint.h>
 
 #include "dataplane/codec.h"
+#include "dataplane/rpc/key.h"
 
 #define RPC_VERSION 1
 #define RPC_MESSAGE_MAX (9U << 20)
@@ -46,13 +50,16 @@ struct rpc_message {
 };
 
 enum rpc_close_cause {
-    RPC_CLOSED_SILENT,  /* the other end did not answer for link_timeout_ns */
-    RPC_CLOSED_RESET,   /* the other end does not know this link */
-    RPC_CLOSED_EVICTED, /* the least recently used accepted link made room for a new one */
-    RPC_CLOSED_BROKEN,  /* the other end sent a stream that does not parse */
-    RPC_CLOSED_MEMORY,  /* no memory to reassemble a message on a paired link */
-    RPC_CLOSED_VERSION, /* the server speaks another version of the protocol */
-    RPC_CLOSED_FOREIGN, /* the server belongs to another cluster */
+    RPC_CLOSED_SILENT,       /* the other end did not answer for link_timeout_ns */
+    RPC_CLOSED_RESET,        /* the other end does not know this link */
+    RPC_CLOSED_EVICTED,      /* an accepted link made room for other clients */
+    RPC_CLOSED_BROKEN,       /* the other end sent a stream that does not parse */
+    RPC_CLOSED_MEMORY,       /* no memory to reassemble a message on a paired link */
+    RPC_CLOSED_VERSION,      /* the server speaks another version of the protocol */
+    RPC_CLOSED_FOREIGN,      /* the server belongs to another cluster */
+    RPC_CLOSED_KEY_MISSING,  /* the server wants a key, and this end has none */
+    RPC_CLOSED_KEY_WRONG,    /* it has another */
+    RPC_CLOSED_KEY_UNWANTED, /* it has none, and so cannot prove who it is */
 };
 
 /*
@@ -81,6 +88,9 @@ struct rpc_config {
     unsigned packet_size;     /* on paired links; other links use at most RPC_PACKET_DEFAULT */
     unsigned accept_max;      /* links that clients may open; 0 in a client */
     uint64_t link_timeout_ns; /* of waiting for the other end; 0, or a paired link, for ever */
+    size_t client_memory;     /* that accepted links may pin for long; 0 for no limit */
+    struct rpc_key key; /* the cluster's in a server, an admin's or client's in a client, or none */
+    struct rpc_address address; /* a server's own, as the other ends know it */
 };
 
 #define RPC_COUNTERS(X) \
@@ -96,6 +106,8 @@ struct rpc_config {
     X(dropped_version) \
     X(dropped_foreign) \
     X(dropped_malformed) \
+    X(dropped_unauthenticated) \
+    X(dropped_replayed) \
     X(dropped_no_link) \
     X(dropped_no_memory)
 
@@ -149,13 +161,23 @@ uint8_t *rpc_reserve(struct rpc_link *link, size_t size);
 /* Bytes queued or unacknowledged: the measure for back-pressure. */
 size_t rpc_backlog(const struct rpc_link *link);
 
+/* What accepted links pin: queued messages, held packets, and room for large messages. */
+size_t rpc_client_memory(const struct rpc *rpc);
+
+/* Whether that, or its address's half, is over the limit, and this link's backlog is a cause. */
+bool rpc_is_over_quota(const struct rpc_link *link);
+
+/* The accepted link that pins most, of the address that pins most; NULL if there is none. */
+struct rpc_link *rpc_heaviest_link(const struct rpc *rpc);
+
 /*
  * While paused, a link delivers nothing beyond the packet in hand, and its window closes on the
  * sender, who keeps hearing from it and does not time out. Delivery resumes within rpc_flush().
  */
 void rpc_pause(struct rpc_link *link, bool paused);
 
-bool rpc_is_open(const struct rpc_link *link); /* false while connecting */
+bool rpc_is_open(const struct rpc_link *link);            /* false while connecting */
+enum rpc_role rpc_link_role(const struct rpc_link *link); /* RPC_ROLE_NONE without keys */
 struct rpc_address rpc_link_address(const struct rpc_link *link);
 uint64_t rpc_round_trip_ns(const struct rpc_link *link); /* smoothed; 0 until measured */
 void rpc_set_user(struct rpc_link *link, void *user);

@@ -34,6 +34,8 @@ struct rpc *rpc_create(const struct rpc_config *config, const struct rpc_host *h
     TAILQ_INIT(&rpc->accepted);
     rpc_pool_init(&rpc->paired_pool, MAX(rpc->config.packet_size, RPC_PACKET_DEFAULT));
     rpc_pool_init(&rpc->client_pool, RPC_PACKET_DEFAULT);
+    rpc_auth_init(rpc, &config->key);
+    rpc_quota_init(rpc);
     return rpc;
 }
 
@@ -59,7 +61,8 @@ void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet)
     size_t size;
 
     packet->version = RPC_VERSION;
-    packet->cluster = rpc->config.cluster_id;
+    if (packet->type < PACKET_ACK || packet->key->flags == 0)
+        packet->cluster = rpc->config.cluster_id;
     packet->stamp_us = (uint32_t)(rpc->now_ns / NS_PER_US);
     size = rpc_packet_seal(buffer, packet);
     rpc->counters.packets_sent++;
@@ -68,14 +71,21 @@ void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet)
 }
 
 /* No packet is smaller than these, so they are safe answers to an unverified address. */
-void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id)
+void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id,
+                       const struct packet_key *key)
 {
-    rpc_transmit(rpc, to, &(struct packet){.type = type, .link = id});
+    rpc_transmit(rpc, to, &(struct packet){.type = type, .link = id, .key = key});
 }
 
 void rpc_send_datagram(struct rpc *rpc, struct rpc_address to, const uint8_t *data, size_t size)
 {
-    struct packet packet = {.type = PACKET_DATAGRAM, .payload = data, .payload_size = size};
+    struct packet_key key = rpc_auth_datagram_key(rpc, rpc->config.address, to);
+    struct packet packet = {
+        .type = PACKET_DATAGRAM,
+        .payload = data,
+        .payload_size = size,
+        .key = &key,
+    };
 
     if (size <= RPC_DATAGRAM_MAX)
         rpc_transmit(rpc, to, &packet);
@@ -118,7 +128,7 @@ static void receive_stream(struct rpc *rpc, struct rpc_address from, const struc
         rpc->counters.dropped_no_link++;
         /* A peer may simply have paired first. */
         if (!paired)
-            rpc_transmit_bare(rpc, from, PACKET_RESET, packet->link);
+            rpc_auth_reset(rpc, from, packet);
     } else if (packet->payload_size > link->pool->payload_max) {
         rpc->counters.dropped_oversized++;
     } else if (!is_possible(link, packet)) {
@@ -132,6 +142,8 @@ static void receive_stream(struct rpc *rpc, struct rpc_address from, const struc
 static bool is_foreign(const struct rpc *rpc, const struct packet *packet)
 {
     if (packet->type == PACKET_HELLO && packet->cluster == 0)
+        return false;
+    if (packet->type == PACKET_REFUSE && packet->payload_size > 0)
         return false;
     if (packet->type == PACKET_CHALLENGE && rpc->config.cluster_id == 0)
         return false;
@@ -158,7 +170,8 @@ static void receive_one(struct rpc *rpc, const struct rpc_packet *raw)
 
     switch (rpc_packet_check(raw->data, raw->size, &packet)) {
     case PACKET_GOOD:
-        dispatch(rpc, raw->from, &packet);
+        if (rpc_auth_admit(rpc, raw, &packet))
+            dispatch(rpc, raw->from, &packet);
         break;
     case PACKET_TRUNCATED:
         rpc->counters.dropped_truncated++;
@@ -226,6 +239,7 @@ void rpc_flush(struct rpc *rpc, uint64_t now_ns)
         rpc_timer_set(link, RPC_NEVER);
         rpc_link_wake(link);
     }
+    rpc_quota_enforce(rpc);
     while (!TAILQ_EMPTY(&rpc->ready)) {
         struct rpc_link *link = TAILQ_FIRST(&rpc->ready);
 
@@ -255,5 +269,5 @@ uint64_t rpc_deadline_ns(const struct rpc *rpc)
 {
     if (!TAILQ_EMPTY(&rpc->ready))
         return 0;
-    return rpc->timer_count > 0 ? rpc->timers[1].due_ns : RPC_NEVER;
+    return MIN(rpc->timer_count > 0 ? rpc->timers[1].due_ns : RPC_NEVER, rpc->quota.shed_ns);
 }

@@ -4,6 +4,9 @@
  * The server numbers its challenges, and keeps nothing until a CONNECT returns the cookie of one.
  * The cookie becomes the link's id. It opens one link at most, so no replay of old packets can
  * deliver a message again.
+ *
+ * With keys, the signed CHALLENGE ties the cookie to the client's nonce, and the link's keys follow
+ * from the cookie. So each end knows that the other is there now, and holds the key.
  */
 #include <sodium/crypto_shorthash.h>
 
@@ -13,20 +16,19 @@
 #define COOKIE_PERIOD_NS (16000 * NS_PER_MS)
 #define NONCE_PERIOD UINT64_MAX /* which no clock reaches */
 
-static uint64_t make_cookie(const struct rpc *rpc, struct rpc_address address, uint64_t serial,
-                            uint64_t period)
+static uint64_t make_cookie(const struct rpc *rpc, struct rpc_address address, enum rpc_role role,
+                            uint64_t serial, uint64_t period)
 {
-    uint8_t key[crypto_shorthash_KEYBYTES] = {0};
     uint8_t hash[crypto_shorthash_BYTES];
-    uint8_t input[22];
+    uint8_t input[23];
     uint8_t *at = put_u32(input, address.ip);
     struct reader reader = reader_of(hash, sizeof(hash));
 
     at = put_u16(at, address.port);
+    at = put_u8(at, role);
     at = put_u64(at, serial);
     put_u64(at, period);
-    put_u64(key, rpc->config.seed);
-    crypto_shorthash(hash, input, sizeof(input), key);
+    crypto_shorthash(hash, input, sizeof(input), rpc->cookie_secret);
     return get_u64(&reader);
 }
 
@@ -41,15 +43,15 @@ void rpc_handshake_spend(struct rpc_link *link)
     *spent = MAX(*spent, link->serial);
 }
 
-static bool is_fresh(const struct rpc *rpc, struct rpc_address from, uint64_t serial,
-                     uint64_t cookie)
+static bool is_fresh(const struct rpc *rpc, struct rpc_address from, enum rpc_role role,
+                     uint64_t serial, uint64_t cookie)
 {
     uint64_t period = rpc->now_ns / COOKIE_PERIOD_NS;
 
     if (serial <= rpc->spent[serial % SPENT_SLOTS])
         return false;
-    return cookie == make_cookie(rpc, from, serial, period) ||
-           (period > 0 && cookie == make_cookie(rpc, from, serial, period - 1));
+    return cookie == make_cookie(rpc, from, role, serial, period) ||
+           (period > 0 && cookie == make_cookie(rpc, from, role, serial, period - 1));
 }
 
 static void announce(struct rpc_link *link)
@@ -60,32 +62,81 @@ static void announce(struct rpc_link *link)
         host->opened(host->context, link);
 }
 
-static void on_hello(struct rpc *rpc, struct rpc_address from, const struct packet *hello)
+/* Returns 0 if the HELLO may be answered. */
+static enum packet_refusal check_proof(const struct rpc *rpc, const struct packet *hello,
+                                       enum rpc_role role, uint64_t proof)
 {
+    if (rpc->config.key.role == RPC_ROLE_NONE)
+        return role == RPC_ROLE_NONE ? 0 : REFUSAL_KEY_UNWANTED;
+    if (role == RPC_ROLE_NONE)
+        return REFUSAL_KEY_MISSING;
+    if (role > RPC_ROLE_ADMIN ||
+        proof != rpc_auth_hello_proof(rpc, role, hello->link, rpc->config.address))
+        return REFUSAL_KEY_WRONG;
+    return 0;
+}
+
+static void challenge(struct rpc *rpc, struct rpc_address from, const struct packet *hello,
+                      enum rpc_role role)
+{
+    struct packet_key key = rpc_auth_challenge_key(rpc, role, hello->link, rpc->config.address);
     uint64_t serial = ++rpc->serial;
-    uint8_t payload[16];
-    struct packet challenge = {
+    uint8_t payload[PACKET_CHALLENGE_SIZE];
+    uint8_t *at = put_u64(payload, serial);
+    struct packet packet = {
         .type = PACKET_CHALLENGE,
+        .key = &key,
         .link = hello->link,
         .echo_us = hello->stamp_us,
         .payload = payload,
         .payload_size = sizeof(payload),
     };
 
-    put_u64(put_u64(payload, serial),
-            make_cookie(rpc, from, serial, rpc->now_ns / COOKIE_PERIOD_NS));
-    rpc_transmit(rpc, from, &challenge);
+    at = put_u64(at, make_cookie(rpc, from, role, serial, rpc->now_ns / COOKIE_PERIOD_NS));
+    put_u16(put_u32(at, from.ip), from.port);
+    rpc_transmit(rpc, from, &packet);
+}
+
+static void on_hello(struct rpc *rpc, struct rpc_address from, const struct packet *hello)
+{
+    struct reader reader = reader_of(hello->payload, hello->payload_size);
+    enum rpc_role role = get_u8(&reader);
+    uint8_t refusal = check_proof(rpc, hello, role, get_u64(&reader));
+    struct packet refuse = {
+        .type = PACKET_REFUSE,
+        .link = hello->link,
+        .payload = &refusal,
+        .payload_size = sizeof(refusal),
+    };
+
+    if (refusal == 0) {
+        challenge(rpc, from, hello, role);
+        return;
+    }
+    rpc->counters.dropped_unauthenticated++;
+    rpc_transmit(rpc, from, &refuse);
+}
+
+static void on_refuse(struct rpc_link *link, const struct packet *packet)
+{
+    if (packet->payload[0] == REFUSAL_KEY_MISSING)
+        rpc_link_fail(link, RPC_CLOSED_KEY_MISSING);
+    else if (packet->payload[0] == REFUSAL_KEY_UNWANTED)
+        rpc_link_fail(link, RPC_CLOSED_KEY_UNWANTED);
+    else
+        rpc_link_fail(link, RPC_CLOSED_KEY_WRONG);
 }
 
 static void on_connect(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
 {
     struct reader reader = reader_of(packet->payload, packet->payload_size);
     uint64_t serial = get_u64(&reader);
+    enum rpc_role role = rpc_auth_role_of(packet);
     struct rpc_link *link;
 
-    if (!is_fresh(rpc, from, serial, packet->link)) {
+    if (!is_fresh(rpc, from, role, serial, packet->link)) {
         rpc->counters.dropped_no_link++;
-        rpc_transmit_bare(rpc, from, PACKET_RESET, packet->link);
+        rpc_auth_reset(rpc, from, packet);
         return;
     }
     link = rpc_link_create(rpc, LINK_ACCEPTED, from, packet->link);
@@ -94,24 +145,31 @@ static void on_connect(struct rpc *rpc, struct rpc_address from, const struct pa
         return;
     }
     link->serial = serial;
+    link->role = role;
+    rpc_auth_key_link(link, rpc->config.address);
     rpc->counters.links_accepted++;
-    if (rpc->accepted_count > rpc->config.accept_max)
-        rpc_link_fail(TAILQ_FIRST(&rpc->accepted), RPC_CLOSED_EVICTED);
-    rpc_transmit_bare(rpc, from, PACKET_ACCEPT, link->id);
+    rpc_quota_evict(rpc);
+    rpc_transmit_bare(rpc, from, PACKET_ACCEPT, link->id, &link->auth.sending);
     announce(link);
 }
 
-static uint64_t make_nonce(struct rpc *rpc, struct rpc_address server)
+static void begin_hello(struct rpc_link *link)
 {
-    return make_cookie(rpc, server, ++rpc->serial, NONCE_PERIOD);
+    struct rpc *rpc = link->rpc;
+
+    link->state = LINK_HELLO;
+    rpc_link_rename(link, make_cookie(rpc, link->address, link->role, ++rpc->serial, NONCE_PERIOD));
+    link->auth.receiving = rpc_auth_challenge_key(rpc, link->role, link->id, link->address);
 }
 
 struct rpc_link *rpc_connect(struct rpc *rpc, struct rpc_address server)
 {
-    struct rpc_link *link = rpc_link_create(rpc, LINK_CONNECTED, server, make_nonce(rpc, server));
+    struct rpc_link *link = rpc_link_create(rpc, LINK_CONNECTED, server, 0);
 
-    if (link != NULL)
-        rpc_link_wake(link);
+    if (link == NULL)
+        return NULL;
+    begin_hello(link);
+    rpc_link_wake(link);
     return link;
 }
 
@@ -126,10 +184,14 @@ static void enter(struct rpc_link *link, enum link_state state)
 static void on_challenge(struct rpc_link *link, const struct packet *packet)
 {
     struct reader reader = reader_of(packet->payload, packet->payload_size);
+    struct rpc_address self; /* as the server sees it, perhaps through a NAT */
 
     link->rpc->config.cluster_id = packet->cluster;
     link->serial = get_u64(&reader);
     rpc_link_rename(link, get_u64(&reader));
+    self.ip = get_u32(&reader);
+    self.port = get_u16(&reader);
+    rpc_auth_key_link(link, self);
     rpc_sender_take_echo(link, packet);
     enter(link, LINK_CONNECT);
 }
@@ -147,12 +209,10 @@ void rpc_handshake_finish(struct rpc_link *link)
  */
 static void on_reset(struct rpc_link *link)
 {
-    if (link->state == LINK_OPEN) {
+    if (link->state == LINK_OPEN)
         rpc_link_fail(link, RPC_CLOSED_RESET);
-        return;
-    }
-    link->state = LINK_HELLO;
-    rpc_link_rename(link, make_nonce(link->rpc, link->address));
+    else
+        begin_hello(link);
 }
 
 void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
@@ -163,12 +223,14 @@ void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struc
 
     if (packet->type == PACKET_HELLO && listening)
         on_hello(rpc, from, packet);
+    else if (packet->type == PACKET_REFUSE && packet->payload_size > 0 && state == LINK_HELLO)
+        on_refuse(link, packet);
     else if (packet->type == PACKET_CHALLENGE && state == LINK_HELLO)
         on_challenge(link, packet);
     else if (packet->type == PACKET_CONNECT && listening && link == NULL)
         on_connect(rpc, from, packet);
     else if (packet->type == PACKET_CONNECT && link != NULL && link->kind == LINK_ACCEPTED)
-        rpc_transmit_bare(rpc, from, PACKET_ACCEPT, link->id);
+        rpc_transmit_bare(rpc, from, PACKET_ACCEPT, link->id, &link->auth.sending);
     else if (packet->type == PACKET_ACCEPT && state == LINK_CONNECT)
         rpc_handshake_finish(link);
     else if (packet->type == PACKET_RESET && link != NULL)
@@ -185,7 +247,7 @@ void rpc_handshake_mismatch(struct rpc *rpc, struct rpc_address from, const stru
     struct rpc_link *link = rpc_link_find(rpc, false, from, packet->link);
 
     if (packet->type == PACKET_HELLO && rpc->config.accept_max > 0)
-        rpc_transmit_bare(rpc, from, PACKET_REFUSE, packet->link);
+        rpc_transmit_bare(rpc, from, PACKET_REFUSE, packet->link, NULL);
     else if (link != NULL && link->state == LINK_HELLO)
         rpc_link_fail(link,
                       packet->version != RPC_VERSION ? RPC_CLOSED_VERSION : RPC_CLOSED_FOREIGN);
@@ -202,7 +264,10 @@ void rpc_handshake_flush(struct rpc_link *link)
     if (link->state == LINK_HELLO) {
         packet.type = PACKET_HELLO;
         packet.payload_size = PACKET_HELLO_SIZE;
+        put_u64(put_u8(payload, link->role),
+                rpc_auth_hello_proof(link->rpc, link->role, link->id, link->address));
     } else {
+        packet.key = &link->auth.sending;
         packet.type = PACKET_CONNECT;
         packet.payload_size = (size_t)(put_u64(payload, link->serial) - payload);
     }

@@ -30,6 +30,7 @@ static void link_init(struct rpc_link *link)
     bool paired = link->kind == LINK_PAIRED;
 
     link->state = link->kind == LINK_CONNECTED ? LINK_HELLO : LINK_OPEN;
+    link->role = rpc->config.key.role;
     link->pool = paired ? &rpc->paired_pool : &rpc->client_pool;
     link->queue.payload_max =
         MIN(link->pool->payload_max, rpc->config.packet_size - PACKET_OVERHEAD);
@@ -52,6 +53,10 @@ struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rp
     if (link == NULL)
         return NULL;
     *link = (struct rpc_link){.rpc = rpc, .kind = kind, .address = address, .id = id};
+    if (kind == LINK_ACCEPTED && !rpc_quota_join(link)) {
+        rpc_release(rpc, link);
+        return NULL;
+    }
     link_init(link);
     LIST_INSERT_HEAD(bucket, link, bucket_entry);
     rpc->link_count++;
@@ -64,7 +69,11 @@ struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rp
 
 struct rpc_link *rpc_pair(struct rpc *rpc, struct rpc_address peer, uint64_t session)
 {
-    return rpc_link_create(rpc, LINK_PAIRED, peer, session);
+    struct rpc_link *link = rpc_link_create(rpc, LINK_PAIRED, peer, session);
+
+    if (link != NULL)
+        rpc_auth_key_link(link, rpc->config.address);
+    return link;
 }
 
 void rpc_link_rename(struct rpc_link *link, uint64_t id)
@@ -97,6 +106,7 @@ static void retire(struct rpc_link *link)
         TAILQ_REMOVE(&rpc->accepted, link, accepted_entry);
         rpc->accepted_count--;
         rpc_handshake_spend(link);
+        rpc_quota_leave(link);
     }
     LIST_REMOVE(link, bucket_entry);
     LIST_INSERT_HEAD(&rpc->dead, link, bucket_entry);
@@ -106,7 +116,7 @@ static void retire(struct rpc_link *link)
 static void say_goodbye(struct rpc_link *link)
 {
     if (link->kind != LINK_PAIRED && link->state != LINK_HELLO)
-        rpc_transmit_bare(link->rpc, link->address, PACKET_RESET, link->id);
+        rpc_transmit_bare(link->rpc, link->address, PACKET_RESET, link->id, &link->auth.sending);
 }
 
 void rpc_link_fail(struct rpc_link *link, enum rpc_close_cause cause)
@@ -154,6 +164,11 @@ void rpc_links_destroy(struct rpc *rpc)
 bool rpc_is_open(const struct rpc_link *link)
 {
     return link->state == LINK_OPEN;
+}
+
+enum rpc_role rpc_link_role(const struct rpc_link *link)
+{
+    return link->role;
 }
 
 struct rpc_address rpc_link_address(const struct rpc_link *link)

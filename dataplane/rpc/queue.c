@@ -33,8 +33,10 @@ struct segment *rpc_segment_take(struct rpc_link *link, enum packet_type type)
         segment = pool_pop(pool);
     else
         segment = rpc_allocate(link->rpc, sizeof(*segment) + pool->payload_max);
-    if (segment != NULL)
-        *segment = (struct segment){.payload = (uint8_t *)(segment + 1), .type = type};
+    if (segment == NULL)
+        return NULL;
+    *segment = (struct segment){.payload = (uint8_t *)(segment + 1), .type = type};
+    rpc_quota_charge(link, sizeof(*segment) + pool->payload_max);
     return segment;
 }
 
@@ -42,6 +44,7 @@ void rpc_segment_return(struct rpc_link *link, struct segment *segment)
 {
     struct pool *pool = link->pool;
 
+    rpc_quota_refund(link, sizeof(*segment) + pool->payload_max);
     if (pool->free_count == POOL_FREE_MAX) {
         rpc_release(link->rpc, segment);
         return;
@@ -114,6 +117,7 @@ static uint8_t *reserve_slices(struct rpc_link *link, size_t size)
 
     if (slices == NULL)
         return NULL;
+    rpc_quota_charge(link, count * sizeof(*slices) + total);
     bytes = (uint8_t *)(slices + count);
     for (size_t i = 0; i < count; i++) {
         size_t offset = i * queue->payload_max;
@@ -164,6 +168,13 @@ struct segment *rpc_queue_advance(struct queue *queue)
     return segment;
 }
 
+/* The block ends with the bytes of its last slice. */
+static void release_block(struct rpc_link *link, const struct segment *last)
+{
+    rpc_quota_refund(link, (size_t)(last->payload + last->size - (uint8_t *)last->block));
+    rpc_release(link->rpc, last->block);
+}
+
 void rpc_queue_drop_first(struct rpc_link *link)
 {
     struct queue *queue = &link->queue;
@@ -173,8 +184,8 @@ void rpc_queue_drop_first(struct rpc_link *link)
     queue->bytes -= segment->size;
     if (segment->type == PACKET_BATCH)
         rpc_segment_return(link, segment);
-    else
-        rpc_release(link->rpc, segment->block);
+    else if (segment->block != NULL)
+        release_block(link, segment);
 }
 
 void rpc_queue_clear(struct rpc_link *link)

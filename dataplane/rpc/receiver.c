@@ -52,8 +52,7 @@ static void end_assembly(struct rpc_link *link)
 {
     struct receiver *receiver = &link->receiver;
 
-    if (link->kind == LINK_ACCEPTED)
-        link->rpc->assembly_bytes -= receiver->assembly_size;
+    rpc_quota_end_assembly(link);
     rpc_release(link->rpc, receiver->assembly);
     receiver->assembly = NULL;
     receiver->assembly_size = 0;
@@ -64,13 +63,12 @@ static void end_assembly(struct rpc_link *link)
 static bool begin_assembly(struct rpc_link *link, size_t size)
 {
     struct rpc *rpc = link->rpc;
-    size_t charge = link->kind == LINK_ACCEPTED ? size : 0;
 
     if (size == 0 || size > RPC_MESSAGE_MAX) {
         rpc_link_fail(link, RPC_CLOSED_BROKEN);
         return false;
     }
-    if (rpc->assembly_bytes + charge <= ASSEMBLY_BUDGET)
+    if (rpc_quota_may_assemble(link, size))
         link->receiver.assembly = rpc_allocate(rpc, size);
     if (link->receiver.assembly == NULL) {
         rpc->counters.dropped_no_memory++;
@@ -79,7 +77,7 @@ static bool begin_assembly(struct rpc_link *link, size_t size)
         return false;
     }
     link->receiver.assembly_size = size;
-    rpc->assembly_bytes += charge;
+    rpc_quota_begin_assembly(link);
     return true;
 }
 
@@ -148,7 +146,7 @@ static void hold(struct rpc_link *link, const struct packet *packet)
         link->rpc->counters.duplicates++;
         return;
     }
-    segment = rpc_segment_take(link, packet->type);
+    segment = rpc_quota_is_tight(link) ? NULL : rpc_segment_take(link, packet->type);
     if (segment == NULL) {
         link->rpc->counters.dropped_no_memory++;
         return;
@@ -204,6 +202,8 @@ void rpc_receiver_transmit(struct rpc_link *link, struct packet *packet)
     bool holding = !TAILQ_EMPTY(&receiver->held);
 
     packet->link = link->id;
+    packet->key = &link->auth.sending;
+    packet->number = link->auth.sent++;
     packet->flags |= link->kind == LINK_PAIRED ? PACKET_PAIRED : 0;
     packet->flags |= holding ? PACKET_HOLDING : 0;
     packet->ack = receiver->expected;

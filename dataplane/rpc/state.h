@@ -18,6 +18,8 @@
 #define SPENT_SLOTS 256U   /* see rpc_handshake_spend() */
 #define SILENCE_STRIKES 4U /* a link_timeout_ns is counted in at least this many waits */
 #define ASSEMBLY_BUDGET (4 * (size_t)RPC_MESSAGE_MAX) /* bytes, for all accepted links together */
+#define REPLAY_WORDS 32U /* a signed packet may be overtaken by nearly 64 times this many */
+#define ORIGIN_BITS 8U
 
 enum segment_state {
     SEGMENT_QUEUED,
@@ -85,6 +87,7 @@ struct receiver {
     uint8_t *assembly; /* a message of which some slices have arrived */
     size_t assembly_size;
     size_t assembled;
+    uint64_t assembly_began_ns;
     uint64_t stall_due_ns;
     unsigned stalls;
 
@@ -92,6 +95,37 @@ struct receiver {
     unsigned unacknowledged;
     uint32_t echo_us;
     uint64_t echo_arrived_ns; /* RPC_NEVER before the first data packet */
+};
+
+struct link_auth {
+    struct packet_key sending;
+    struct packet_key receiving;
+    uint64_t sent;        /* the number of the next packet */
+    uint64_t newest_word; /* of the numbers seen, which are a bit each */
+    uint64_t seen[REPLAY_WORDS];
+};
+
+/* The accepted links of one IP address. */
+struct origin {
+    LIST_ENTRY(origin) entry;
+    uint32_t ip;
+    unsigned links;
+    size_t bytes;
+    size_t assembly_bytes; /* of those */
+};
+
+LIST_HEAD(origin_bucket, origin);
+
+/* All accepted links. */
+struct quota {
+    size_t bytes;
+    size_t bytes_max;
+    size_t assembly_bytes;
+    size_t links_max;
+    uint64_t shed_ns;        /* when an excess of bytes will have lasted too long */
+    uint64_t next_search_ns; /* for links that drip */
+    struct origin *largest;  /* by links, when it last gained one; or NULL */
+    struct origin_bucket origins[1U << ORIGIN_BITS];
 };
 
 enum link_kind {
@@ -118,6 +152,9 @@ struct rpc_link {
     uint64_t id;     /* a session number, a nonce during LINK_HELLO, or the server's cookie */
     uint64_t serial; /* of the challenge that gave the cookie */
     struct pool *pool;
+    enum rpc_role role;
+    struct origin *origin; /* of an accepted link, until it closes; else NULL */
+    size_t pinned;         /* bytes, while it has an origin */
 
     struct sender sender;
     struct receiver receiver;
@@ -128,6 +165,8 @@ struct rpc_link {
     TAILQ_ENTRY(rpc_link) accepted_entry;
     bool ready;
     unsigned timer; /* its place in the heap; 0 if it has none */
+
+    struct link_auth auth;
 };
 
 LIST_HEAD(link_bucket, rpc_link);
@@ -152,7 +191,6 @@ struct rpc {
     struct link_list accepted; /* the least recently heard first */
     unsigned accepted_count;
     unsigned link_count;
-    size_t assembly_bytes; /* of accepted links */
 
     bool busy;               /* within receive or flush, which may be using any link */
     struct link_bucket dead; /* closed meanwhile, and freed when they return */
@@ -162,6 +200,10 @@ struct rpc {
 
     uint64_t serial; /* of the last challenge or nonce */
     uint64_t spent[SPENT_SLOTS];
+
+    uint8_t cookie_secret[PACKET_KEY_SIZE];
+    uint8_t secrets[RPC_ROLES][PACKET_KEY_SIZE]; /* of the roles up to this endpoint's */
+    struct quota quota;
 
     unsigned bucket_bits;
     struct link_bucket buckets[];
@@ -178,6 +220,20 @@ static inline void rpc_release(const struct rpc *rpc, void *memory)
         rpc->host.release(rpc->host.context, memory);
 }
 
+static inline void rpc_quota_charge(struct rpc_link *link, size_t size)
+{
+    if (link->origin == NULL)
+        return;
+    link->pinned += size;
+    link->origin->bytes += size;
+    link->rpc->quota.bytes += size;
+}
+
+static inline void rpc_quota_refund(struct rpc_link *link, size_t size)
+{
+    rpc_quota_charge(link, -size);
+}
+
 /* A share of the link's timeout, or RPC_NEVER if it has none. */
 static inline uint64_t rpc_strike_ns(const struct rpc_link *link)
 {
@@ -190,7 +246,33 @@ static inline uint64_t rpc_strike_ns(const struct rpc_link *link)
 
 /* endpoint.c. Fills in the version, cluster and stamp. */
 void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet);
-void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id);
+void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id,
+                       const struct packet_key *key);
+
+/* auth.c. For RPC_ROLE_NONE, a key signs nothing and a proof is 0. */
+void rpc_auth_init(struct rpc *rpc, const struct rpc_key *key);
+bool rpc_auth_admit(struct rpc *rpc, const struct rpc_packet *raw, struct packet *packet);
+enum rpc_role rpc_auth_role_of(const struct packet *packet); /* from a client */
+uint64_t rpc_auth_hello_proof(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
+                              struct rpc_address server);
+struct packet_key rpc_auth_challenge_key(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
+                                         struct rpc_address server);
+struct packet_key rpc_auth_datagram_key(const struct rpc *rpc, struct rpc_address from,
+                                        struct rpc_address to);
+void rpc_auth_key_link(struct rpc_link *link, struct rpc_address self);
+/* Answers a client's packet that has no link. */
+void rpc_auth_reset(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
+
+/* quota.c. Evicting, enforcing and asking to assemble may close any accepted link. */
+void rpc_quota_init(struct rpc *rpc);
+bool rpc_quota_join(struct rpc_link *link); /* false if memory is out */
+void rpc_quota_leave(struct rpc_link *link);
+void rpc_quota_evict(struct rpc *rpc); /* after a link has joined */
+void rpc_quota_enforce(struct rpc *rpc);
+bool rpc_quota_is_tight(const struct rpc_link *link);
+bool rpc_quota_may_assemble(struct rpc_link *link, size_t size);
+void rpc_quota_begin_assembly(struct rpc_link *link);
+void rpc_quota_end_assembly(struct rpc_link *link);
 
 /* link.c */
 struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rpc_address address,

@@ -331,7 +331,7 @@ static void abandoned_messages_hold_bounded_memory_for_a_bounded_time(void **sta
     net_run(f.net, 0);
     f.client->asleep = true;
     net_run(f.net, NET_TIMEOUT_NS - MS);
-    assert_int_equal(COUNTER(f.server, dropped_no_memory), 2);
+    assert_int_equal(COUNTER(f.server, dropped_no_memory), 4); /* one address has room for two */
     assert_false(f.far->closed);
     net_run(f.net, 2 * MS);
     for (unsigned i = 0; i < 6; i++)

@@ -82,7 +82,8 @@ static void damaged_packets_are_counted_and_change_nothing(void **state)
         data[bit / 8] ^= 1U << bit % 8;
     }
     assert_int_equal(COUNTER(f.host, dropped_malformed), 16);           /* the magic */
-    assert_int_equal(COUNTER(f.host, dropped_checksum), 8 * size - 32); /* nor the length */
+    assert_int_equal(COUNTER(f.host, dropped_unauthenticated), 1);      /* PACKET_SIGNED */
+    assert_int_equal(COUNTER(f.host, dropped_checksum), 8 * size - 33); /* nor the length */
     assert_int_equal(COUNTER(f.host, packets_sent), 0);
     assert_int_equal(rpc_deadline_ns(f.host->rpc), RPC_NEVER);
     net_destroy(f.net);
