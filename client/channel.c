@@ -98,6 +98,8 @@ static void vouch(struct channel *channel, uint64_t asked_ns)
 {
     channel->fresh_until_ns = MAX(channel->fresh_until_ns, asked_ns + CHANNEL_FRESH_NS);
     channel->fault = NULL;
+    channel->lost = false;
+    channel->denied = false;
 }
 
 static void release_held(struct channel *channel)
@@ -205,9 +207,10 @@ static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause
 {
     struct channel *channel = rpc_user(link);
 
-    (void)context;
     routing_note_loss(channel, cause);
     forget_link(channel);
+    if (routing_denier(context) != NULL)
+        requests_give_up(context);
 }
 
 static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)

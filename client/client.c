@@ -124,6 +124,7 @@ enum scar_status transport_attach(struct scar_client *client, const struct trans
     struct rpc_config config = {
         .packet_size = RPC_PACKET_DEFAULT,
         .link_timeout_ns = LINK_TIMEOUT_NS,
+        .key = client->key,
     };
     struct rpc_host host = channel_host;
 
@@ -165,6 +166,8 @@ enum scar_status scar_connect_async(struct scar_client *client, const char *clus
 
     if (count == 0)
         return client_error(client, SCAR_INVALID, "%s", error);
+    if (!client->key_chosen && scar_set_key_file(client, NULL) != SCAR_OK)
+        return client->error_status;
     if (!transport_open_socket(&transport))
         return client_error(client, SCAR_UNAVAILABLE, "cannot open a socket: %s", strerror(errno));
     status = transport_attach(client, &transport, seeds, count);

@@ -14,6 +14,7 @@
 #include "client/alarms.h"
 #include "client/slots.h"
 #include "client/transport.h"
+#include "dataplane/failure.h"
 
 #define NS_PER_MS 1000000ULL
 #define CLIENT_TIMEOUT_DEFAULT_MS 5000
@@ -92,6 +93,8 @@ struct channel {
     unsigned home; /* for the records of requests that start here */
     bool seed;
     bool probing;
+    bool lost;   /* its last link closed, and has had no successor that worked */
+    bool denied; /* and the cause was the key */
     uint64_t probed_ns;
     uint64_t fresh_until_ns;
     const char *fault;        /* why its last link closed, if that is worse than silence */
@@ -145,6 +148,10 @@ struct scar_client {
     enum scar_status error_status;
     char error[CLIENT_MESSAGE_MAX];
 
+    bool key_chosen;
+    struct rpc_key key;
+    struct failure key_warning;
+
     struct routing routing;
     struct slots slots;
 };
@@ -196,7 +203,8 @@ void request_answered(struct scar_client *client, struct request *request,
 /* Takes a request off its channel, and tries again after a back-off. */
 void request_abandon(struct scar_client *client, struct request *request);
 
-void requests_wake(struct scar_client *client); /* the map has changed */
+void requests_wake(struct scar_client *client);    /* the map has changed */
+void requests_give_up(struct scar_client *client); /* those that wait expire now */
 void requests_run_alarms(struct scar_client *client);
 void requests_expire_all(struct scar_client *client);
 void requests_destroy(struct scar_client *client);
@@ -225,6 +233,9 @@ void routing_note_reply(struct channel *channel, const struct wire_reply *reply)
 bool routing_note_map(struct channel *channel, const struct wire_reply *reply, struct reader body);
 void routing_note_loss(struct channel *channel, enum rpc_close_cause cause);
 void routing_watch(struct scar_client *client);
+
+/* If no node can be reached and some refuse the key: one of those. Else NULL. */
+const struct channel *routing_denier(const struct scar_client *client);
 
 /* Says why a request has had no answer, as well as the client can tell. */
 void routing_explain_delay(const struct scar_client *client, const struct request *request,

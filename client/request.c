@@ -254,6 +254,8 @@ static void fail(struct scar_client *client, struct request *request, bool unkno
         .message = message,
     };
 
+    if (!unknown && !client->cancelling && routing_denier(client) != NULL)
+        result.status = SCAR_DENIED;
     strlcpy(message, unknown ? "the request may or may not have committed: " : "", sizeof(message));
     strlcat(message, cause, sizeof(message));
     finish(client, request, &result);
@@ -354,6 +356,16 @@ void requests_wake(struct scar_client *client)
     }
     TAILQ_FOREACH (request, &client->waiting, entry)
         alarms_move(&client->alarms, &request->alarm, client->now_ns);
+}
+
+void requests_give_up(struct scar_client *client)
+{
+    struct request *request;
+
+    TAILQ_FOREACH (request, &client->waiting, entry) {
+        request->deadline_ns = client->now_ns;
+        alarms_move(&client->alarms, &request->alarm, client->now_ns);
+    }
 }
 
 void requests_expire_all(struct scar_client *client)

@@ -18,6 +18,7 @@ const char *scar_status_name(enum scar_status status)
         [SCAR_FULL] = "full",
         [SCAR_BUSY] = "busy",
         [SCAR_NO_MEMORY] = "no_memory",
+        [SCAR_DENIED] = "denied",
     };
 
     return (size_t)status < sizeof(names) / sizeof(names[0]) ? names[status] : "error";
@@ -36,6 +37,8 @@ static enum scar_status status_of(uint8_t status)
         return SCAR_TOO_LARGE;
     case WIRE_FULL:
         return SCAR_FULL;
+    case WIRE_DENIED:
+        return SCAR_DENIED;
     default:
         return SCAR_INVALID;
     }

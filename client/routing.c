@@ -156,9 +156,43 @@ void routing_note_reply(struct channel *channel, const struct wire_reply *reply)
         channel_probe(channel);
 }
 
+static const char *denial_of(enum rpc_close_cause cause)
+{
+    if (cause == RPC_CLOSED_KEY_MISSING)
+        return "needs a key: name its file in SCAR_KEY_FILE";
+    if (cause == RPC_CLOSED_KEY_WRONG)
+        return "does not accept this key";
+    if (cause == RPC_CLOSED_KEY_UNWANTED)
+        return "runs with insecure = on, and a client with a key does not trust it";
+    return NULL;
+}
+
+const struct channel *routing_denier(const struct scar_client *client)
+{
+    const struct routing *routing = &client->routing;
+    const struct channel *denier = NULL;
+    const struct channel *channel;
+
+    if (routing->has_map && (routing->nodes & ~routing->silent) != 0)
+        return NULL;
+    STAILQ_FOREACH (channel, &client->channels, entry) {
+        if (!routing->has_map && !channel->lost)
+            return NULL;
+        if (channel->denied && denier == NULL)
+            denier = channel;
+    }
+    return denier;
+}
+
 void routing_note_loss(struct channel *channel, enum rpc_close_cause cause)
 {
-    if (cause == RPC_CLOSED_VERSION)
+    channel->lost = true;
+    if (channel->denied)
+        channel->fault = NULL;
+    channel->denied = denial_of(cause) != NULL;
+    if (channel->denied)
+        channel->fault = denial_of(cause);
+    else if (cause == RPC_CLOSED_VERSION)
         channel->fault = "speaks another version of the protocol";
     else if (cause == RPC_CLOSED_FOREIGN)
         channel->fault = "belongs to another cluster";
@@ -303,8 +337,12 @@ void routing_explain_delay(const struct scar_client *client, const struct reques
                            char *text, size_t size)
 {
     const struct routing *routing = &client->routing;
+    const struct channel *denier = routing_denier(client);
 
-    if (!routing->has_map) {
+    if (denier != NULL) {
+        strlcpy(text, "refused by ", size);
+        append_address(text, size, denier);
+    } else if (!routing->has_map) {
         list_seeds(client, text, size);
     } else if (request->reason[0] != '\0') {
         strlcpy(text, request->reason, size);

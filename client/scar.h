@@ -40,6 +40,7 @@ enum scar_status {
     SCAR_FULL = 7,        /* the cluster's memory is full */
     SCAR_BUSY = 8,        /* this client has too many requests outstanding: poll, then retry */
     SCAR_NO_MEMORY = 9,   /* in this process */
+    SCAR_DENIED = 10,     /* the key is missing or wrong, or its role does not allow the request */
 };
 
 enum scar_isolation {
@@ -72,6 +73,15 @@ SCAR_API struct scar_client *scar_create(void);
 
 /* The time that each later request may take, retries included. 5,000 at first. */
 SCAR_API void scar_set_timeout_ms(struct scar_client *client, unsigned timeout_ms);
+
+/*
+ * Reads the key to connect with. NULL stands for $SCAR_KEY_FILE, which is also what a client uses
+ * without this call, and "" for no key. A client with a key accepts no cluster without one.
+ */
+SCAR_API enum scar_status scar_set_key_file(struct scar_client *client, const char *path);
+
+/* What to tell the user if others can get at the key file that was read; else NULL. */
+SCAR_API const char *scar_key_warning(const struct scar_client *client);
 
 /*
  * `cluster` is "HOST:PORT,HOST:PORT...", or NULL for $SCAR_CLUSTER. One node that answers is

@@ -40,6 +40,9 @@ struct transport {
 enum scar_status transport_attach(struct scar_client *client, const struct transport *transport,
                                   const struct rpc_address *seeds, unsigned seed_count);
 
+/* As scar_set_key_file(). transport_attach() uses no key unless one of the two has set it. */
+void transport_set_key(struct scar_client *client, const struct rpc_key *key);
+
 /* When scar_poll() next has work if no packet comes first: perhaps the past, or RPC_NEVER. */
 uint64_t transport_deadline_ns(const struct scar_client *client);
 

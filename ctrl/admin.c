@@ -108,6 +108,7 @@ static void list_gauges(struct listing *listing, const struct worker *worker)
     list(listing, "memory_used", store->heap.used);
     list(listing, "memory_limit", store->heap.size / 8 * 7);
     list(listing, "buffer_used", worker->buffers.used);
+    list(listing, "client_memory", rpc_client_memory(worker->rpc));
     list(listing, "clients", worker->engine.clients.count);
     list(listing, "load_running", load_running(&worker->engine.load));
     list(listing, "partitions_joining", worker->member ? worker->catchup.joining : 0);
@@ -228,47 +229,59 @@ static void take_order(struct worker *worker, struct client_handle client, uint3
     client_answer(&worker->engine, client, tag, error != NULL ? WIRE_INVALID : WIRE_OK, error);
 }
 
-void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message)
+static void refuse_malformed(struct engine *engine, struct client_handle client, uint32_t tag)
+{
+    engine->counters.requests_malformed++;
+    client_answer(engine, client, tag, WIRE_INVALID,
+                  "the request is malformed, or of a kind that this server does not know");
+}
+
+void worker_do_chore(struct worker *worker, struct client_handle handle,
+                     const struct wire_request *request, struct reader *body)
 {
     struct engine *engine = &worker->engine;
-    struct client_handle handle = client_handle(engine, client);
-    struct reader body = reader_of(message->data, message->size);
-    struct wire_request request;
 
-    switch (wire_get_request(&body, &request) ? request.kind : 0) {
-    case WIRE_READ:
-    case WIRE_SCAN:
-    case WIRE_COMMIT:
-    case WIRE_CALL:
-        client_submit(engine, client, &request, &body);
-        break;
+    switch (request->kind) {
     case WIRE_MAP:
-        send_map(worker, handle, request.tag);
+        send_map(worker, handle, request->tag);
         break;
     case WIRE_COUNTERS:
-        send_counters(worker, handle, request.tag);
+        send_counters(worker, handle, request->tag);
         break;
     case WIRE_LOAD:
-        control_load(worker, handle, &request, &body);
+        control_load(worker, handle, request, body);
         break;
     case WIRE_ORDER:
-        take_order(worker, handle, request.tag, &body);
+        take_order(worker, handle, request->tag, body);
         break;
     case WIRE_VERIFY:
     case WIRE_BACKUP:
         if (worker->barrier.phase == BARRIER_STOPPED)
-            client_answer(engine, handle, request.tag, WIRE_UNAVAILABLE,
+            client_answer(engine, handle, request->tag, WIRE_UNAVAILABLE,
                           engine->refusal != NULL ? engine->refusal : "the view is changing");
-        else if (request.kind == WIRE_VERIFY)
-            verify_submit(worker, handle, request.tag, &body);
+        else if (request->kind == WIRE_VERIFY)
+            verify_submit(worker, handle, request->tag, body);
         else
-            pin_serve(worker, handle, request.tag, &body);
+            pin_serve(worker, handle, request->tag, body);
         break;
     default:
-        engine->counters.requests_malformed++;
-        client_answer(engine, handle, request.tag, WIRE_INVALID,
-                      "the request is malformed, or of a kind that this server does not know");
+        refuse_malformed(engine, handle, request->tag);
     }
+}
+
+void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message)
+{
+    struct engine *engine = &worker->engine;
+    struct reader body = reader_of(message->data, message->size);
+    struct wire_request request;
+
+    if (!wire_get_request(&body, &request))
+        refuse_malformed(engine, client_handle(engine, client), request.tag);
+    else if (request.kind == WIRE_READ || request.kind == WIRE_SCAN ||
+             request.kind == WIRE_COMMIT || request.kind == WIRE_CALL)
+        client_submit(engine, client, &request, &body);
+    else
+        chores_submit(worker, client, &request, &body);
 }
 
 void worker_audit(struct worker *worker, struct node_audit *audit)

@@ -156,9 +156,10 @@ uint64_t detector_leases_end_ns(const struct control *control)
 static void send_to(struct control *control, unsigned node)
 {
     struct neighbour *neighbour = &control->neighbours[node];
-    struct note note = {
-        .kind = NOTE_HEARTBEAT,
-        .heartbeat = {.body = control->sent, .address = control->view.roster.addresses[node]}};
+    struct note note = {.kind = NOTE_HEARTBEAT,
+                        .heartbeat = {.body = control->sent,
+                                      .address = control->view.roster.addresses[node],
+                                      .to = node}};
 
     if (control->standing == STANDING_SERVING && neighbour->last.view == control->view.id &&
         neighbour->last.standing <= STANDING_SERVING &&

@@ -50,6 +50,7 @@ struct note {
             struct heartbeat body;
             struct rpc_address address; /* of the other node */
             uint64_t received_ns;
+            unsigned to; /* the node that it is for */
         } heartbeat;
         struct {
             uint64_t number;

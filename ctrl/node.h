@@ -28,7 +28,8 @@ struct node;
 /* All but `self`, the nodes, `joining` and the sizes must be the same on every node. */
 struct node_config {
     uint64_t cluster_id;
-    unsigned self; /* from 0 */
+    struct rpc_key key; /* the cluster's, or none */
+    unsigned self;      /* from 0 */
     /* The nodes that form the cluster. From its first view on, the view's roster counts instead. */
     unsigned node_count;                          /* past the highest */
     struct rpc_address addresses[WIRE_NODES_MAX]; /* of lcore 0, with lcore l at port + l; or 0 */

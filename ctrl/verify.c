@@ -9,6 +9,7 @@
 
 #define STRETCH_BYTES (256U << 10)
 #define STRETCHES_PER_COMPARISON 4
+#define QUEUED_MAX 256
 
 /* Returns the last hash covered. */
 static uint64_t take_digest(struct worker *worker, unsigned partition, uint64_t first,
@@ -99,6 +100,11 @@ void verify_submit(struct worker *worker, struct client_handle client, uint32_t 
         return;
     }
 
+    if (worker->verifier.queued == QUEUED_MAX) {
+        client_put_off(engine, client, tag);
+        return;
+    }
+
     struct comparison *comparison = engine_allocate(engine, SHARE_REQUESTS, sizeof(*comparison));
 
     if (comparison == NULL) {
@@ -108,6 +114,7 @@ void verify_submit(struct worker *worker, struct client_handle client, uint32_t 
     *comparison =
         (struct comparison){.client = client, .tag = tag, .partition = partition, .first = first};
     STAILQ_INSERT_TAIL(&worker->verifier.queue, comparison, queue);
+    worker->verifier.queued++;
 }
 
 uint64_t verify_poll(struct worker *worker)
@@ -119,6 +126,7 @@ uint64_t verify_poll(struct worker *worker)
         return RPC_NEVER;
     verifier->running = STAILQ_FIRST(&verifier->queue);
     STAILQ_REMOVE_HEAD(&verifier->queue, queue);
+    verifier->queued--;
     advance(worker);
     return 0;
 }
@@ -166,6 +174,7 @@ void verify_halt(struct worker *worker)
     if (verifier->running != NULL)
         STAILQ_INSERT_HEAD(&verifier->queue, verifier->running, queue);
     verifier->running = NULL;
+    verifier->queued = 0;
     while ((comparison = STAILQ_FIRST(&verifier->queue)) != NULL) {
         STAILQ_REMOVE_HEAD(&verifier->queue, queue);
         client_answer(&worker->engine, comparison->client, comparison->tag, WIRE_RETRY,

@@ -23,6 +23,7 @@ struct comparison {
 
 struct verifier {
     STAILQ_HEAD(, comparison) queue;
+    unsigned queued;
     struct comparison *running;
 };
 

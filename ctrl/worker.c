@@ -5,6 +5,9 @@
 /* A client that acknowledges nothing for this long has gone. */
 #define CLIENT_TIMEOUT_NS 10000000000ULL
 
+/* Clients' links may pin this part of the buffers, which is less than SHARE_REQUESTS. */
+#define CLIENT_MEMORY_DIVISOR 4
+
 static struct store_config store_config_of(const struct node_config *config, unsigned lcore)
 {
     return (struct store_config){
@@ -121,6 +124,8 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
     /* A reply that finds no memory disconnects its client. */
     for (unsigned i = 0; i < count && client->link != NULL; i++)
         worker_serve(worker, client, &messages[i]);
+    if (client->link != NULL)
+        client_throttle(&worker->engine, client);
 }
 
 static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
@@ -129,10 +134,19 @@ static void on_datagram(void *context, struct rpc_address from, const uint8_t *d
     struct note note = {.kind = NOTE_HEARTBEAT,
                         .heartbeat = {.address = from, .received_ns = worker->engine.now_ns}};
 
-    if (heartbeat_get(data, size, &note.heartbeat.body))
+    if (worker->lcore != 0 || !heartbeat_get(data, size, &note.heartbeat.body)) {
+        worker->engine.counters.requests_malformed++;
+        return;
+    }
+
+    struct reader echo = reader_of(data + HEARTBEAT_SIZE, size - HEARTBEAT_SIZE);
+
+    /* Without keys an echo would prove nothing, and only delay the first contact. */
+    if (worker->config->key.role == RPC_ROLE_NONE ||
+        freshness_admit(&worker->freshness, &note.heartbeat.body, echo, worker->engine.now_ns))
         worker_tell_control(worker, note);
     else
-        worker->engine.counters.requests_malformed++;
+        worker->engine.counters.heartbeats_stale++;
 }
 
 static void on_opened(void *context, struct rpc_link *link)
@@ -156,12 +170,16 @@ static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause
 
 static struct rpc *create_rpc(struct worker *worker, uint64_t seed)
 {
+    struct rpc_address first = worker->config->addresses[worker->config->self];
     const struct rpc_config config = {
         .cluster_id = worker->config->cluster_id,
         .seed = seed,
         .packet_size = worker->config->packet_size,
         .accept_max = worker->config->clients_max,
         .link_timeout_ns = CLIENT_TIMEOUT_NS,
+        .client_memory = heap_size(worker->config) / CLIENT_MEMORY_DIVISOR,
+        .key = worker->config->key,
+        .address = {first.ip, (uint16_t)(first.port + worker->lcore)},
     };
     const struct rpc_host host = {
         .context = worker,
@@ -220,6 +238,9 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     worker->config = config;
     worker->lcore = lcore;
     worker->status = (struct status){node_bit(config->self), true, "the node is starting"};
+    worker->freshness.incarnation = shared->incarnation;
+    worker->freshness.failure_timeout_ns = config->failure_timeout_ns;
+    STAILQ_INIT(&worker->chores.queue);
     STAILQ_INIT(&worker->verifier.queue);
     STAILQ_INIT(&worker->pin.saved);
     roster_of_config(&worker->view.roster, config);
@@ -246,11 +267,12 @@ void worker_destroy(struct worker *worker)
 
 static void take_note(struct worker *worker, const struct note *note)
 {
-    uint8_t datagram[HEARTBEAT_SIZE];
+    uint8_t datagram[HEARTBEAT_SIZE + BEAT_ID_SIZE];
 
     switch (note->kind) {
     case NOTE_HEARTBEAT:
         heartbeat_put(datagram, &note->heartbeat.body);
+        freshness_put_echo(&worker->freshness, note->heartbeat.to, datagram + HEARTBEAT_SIZE);
         rpc_send_datagram(worker->rpc, note->heartbeat.address, datagram, sizeof(datagram));
         break;
     case NOTE_INSTALL:
@@ -304,8 +326,10 @@ uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, un
     engine->lease_until_ns = atomic_load_explicit(&shared->lease_until_ns, memory_order_relaxed);
     if (count > 0)
         rpc_receive(worker->rpc, packets, count, engine->now_ns);
+    if (worker->chores.count > 0)
+        due_ns = chores_poll(worker);
     if (worker->barrier.phase != BARRIER_STOPPED && !engine->failed)
-        due_ns = serve(worker);
+        due_ns = earliest(due_ns, serve(worker));
     due_ns = earliest(due_ns, poll_disk(worker));
     if (engine->failed)
         worker_fence(worker);

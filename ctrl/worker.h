@@ -6,7 +6,9 @@
 
 #include "ctrl/barrier.h"
 #include "ctrl/catchup.h"
+#include "ctrl/chores.h"
 #include "ctrl/durability.h"
+#include "ctrl/freshness.h"
 #include "ctrl/pin.h"
 #include "ctrl/shared.h"
 #include "ctrl/verify.h"
@@ -33,6 +35,7 @@ struct worker {
     unsigned peer_end; /* past the view's highest lcore */
     uint64_t starved_until_ns;
     struct barrier barrier;
+    struct chores chores;
     struct verifier verifier;
     struct pin pin;
     struct durability durability;
@@ -42,6 +45,7 @@ struct worker {
     struct engine engine;
     struct catchup catchup;
     struct view view;
+    struct freshness freshness;
     struct histogram epoch_time;   /* from an epoch's first work here to its commit */
     struct histogram barrier_time; /* from its close */
     struct wire_map map;           /* scratch */
@@ -78,9 +82,11 @@ void worker_install(struct worker *worker, const struct view *view);
 /* recovery.c: the rest of that, which in a cold view follows the load. */
 void worker_finish_install(struct worker *worker);
 
-/* admin.c: answers a client's message, or passes it to the engine. */
+/* admin.c: passes a client's message to the engine, or queues it as a chore. */
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);
 
 /* admin.c */
+void worker_do_chore(struct worker *worker, struct client_handle handle,
+                     const struct wire_request *request, struct reader *body);
 void worker_list_counters(const struct worker *worker, struct node_listing *copy);
 void worker_audit(struct worker *worker, struct node_audit *audit);

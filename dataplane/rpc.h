@@ -167,8 +167,8 @@ size_t rpc_client_memory(const struct rpc *rpc);
 /* Whether that, or its address's half, is over the limit, and this link's backlog is a cause. */
 bool rpc_is_over_quota(const struct rpc_link *link);
 
-/* The accepted link that pins most, of the address that pins most; NULL if there is none. */
-struct rpc_link *rpc_heaviest_link(const struct rpc *rpc);
+/* Of an accepted link and its fellows: the one that pins most, at the address that pins most. */
+struct rpc_link *rpc_heaviest_link(struct rpc_link *link);
 
 /*
  * While paused, a link delivers nothing beyond the packet in hand, and its window closes on the

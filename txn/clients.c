@@ -6,6 +6,14 @@
 
 /* One client's share of the queue, so that a flood from it delays the others but little. */
 #define QUEUED_MAX 512
+#define CHORES_MAX 8
+
+/*
+ * Many links can flood together. With this much queued in all, each gets only a small share; and
+ * with twice as much, the rest of the packet that took it past its share is put off too.
+ */
+#define CROWDED (16 * QUEUED_MAX)
+#define CROWDED_QUEUED_MAX 4
 
 /* Replies that a client has not taken yet, before its requests must wait. */
 #define BACKLOG_MAX (4U << 20)
@@ -76,6 +84,20 @@ void client_disconnect(struct engine *engine, struct client_handle handle)
     client_remove(engine, client);
 }
 
+/*
+ * The buffers are full, and so some client must go. Returns true if that was another, whose memory
+ * the RPC gives back when its present call ends, if not at once.
+ */
+static bool make_room(struct engine *engine, const struct client *client, size_t size)
+{
+    struct rpc_link *heaviest = rpc_heaviest_link(client->link);
+
+    if (heaviest == client->link || !rpc_is_over_quota(heaviest) || rpc_backlog(heaviest) < size)
+        return false;
+    client_disconnect(engine, client_handle(engine, rpc_user(heaviest)));
+    return true;
+}
+
 uint8_t *client_reply(struct engine *engine, struct client_handle handle, struct wire_reply reply,
                       size_t body_size)
 {
@@ -84,7 +106,8 @@ uint8_t *client_reply(struct engine *engine, struct client_handle handle, struct
 
     if (client == NULL)
         return NULL;
-    if (engine_has_buffers(engine, SHARE_REPLIES, body_size))
+    if (engine_has_buffers(engine, SHARE_REPLIES, body_size) ||
+        make_room(engine, client, body_size))
         space = rpc_reserve(client->link, WIRE_REPLY_SIZE + body_size);
     if (space == NULL) {
         client_disconnect(engine, handle);
@@ -111,6 +134,12 @@ void client_answer(struct engine *engine, struct client_handle handle, uint32_t 
 
     if (body != NULL)
         put_bytes(body, text, size);
+}
+
+void client_put_off(struct engine *engine, struct client_handle handle, uint32_t tag)
+{
+    engine->counters.refused_greedy++;
+    client_answer(engine, handle, tag, WIRE_RETRY, "this client has too much outstanding");
 }
 
 /* Returns NULL, or what is wrong. */
@@ -141,8 +170,32 @@ static const char *find_procedure(const struct engine *engine, const struct wire
 
 static bool must_wait(const struct engine *engine, const struct client *client, unsigned queued_max)
 {
-    return client->queued >= queued_max || rpc_backlog(client->link) > BACKLOG_MAX ||
+    if (engine->clients.queued >= CROWDED)
+        queued_max = CROWDED_QUEUED_MAX;
+    return client->queued >= queued_max || client->chores >= CHORES_MAX ||
+           rpc_backlog(client->link) > BACKLOG_MAX || rpc_is_over_quota(client->link) ||
            (client->queued > 0 && !engine_has_buffers(engine, SHARE_REQUESTS, 0));
+}
+
+void client_throttle(struct engine *engine, struct client *client)
+{
+    if (client->paused || !must_wait(engine, client, QUEUED_MAX))
+        return;
+    client->paused = true;
+    LIST_INSERT_HEAD(&engine->clients.paused, client, list);
+    rpc_pause(client->link, true);
+}
+
+/*
+ * The message being copied may itself fill as much of the buffers, and is about to go. And a modest
+ * request gets in however much the others have queued.
+ */
+static enum buffer_share share_of(const struct engine *engine, const struct client *client,
+                                  size_t size)
+{
+    bool modest = client->queued == 0 && size < RPC_PACKET_DEFAULT;
+
+    return modest || STAILQ_EMPTY(&engine->requests) ? SHARE_TRANSACTIONS : SHARE_REQUESTS;
 }
 
 void client_submit(struct engine *engine, struct client *client, const struct wire_request *header,
@@ -168,9 +221,12 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
                       "the procedure's input is past the limit of 2 MiB");
         return;
     }
+    if (engine->clients.queued >= 2 * CROWDED && client->queued >= CROWDED_QUEUED_MAX) {
+        client_put_off(engine, handle, header->tag);
+        return;
+    }
 
-    /* The message being copied may itself fill as much of the buffers, and is about to go. */
-    enum buffer_share share = STAILQ_EMPTY(&engine->requests) ? SHARE_TRANSACTIONS : SHARE_REQUESTS;
+    enum buffer_share share = share_of(engine, client, body->left);
     struct request *request = engine_allocate(engine, share, sizeof(*request) + body->left);
 
     if (request == NULL) {
@@ -187,11 +243,7 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
     put_bytes(request->input, body->at, body->left);
     STAILQ_INSERT_TAIL(&engine->requests, request, queue);
     client->queued++;
-    if (!client->paused && must_wait(engine, client, QUEUED_MAX)) {
-        client->paused = true;
-        LIST_INSERT_HEAD(&engine->clients.paused, client, list);
-        rpc_pause(client->link, true);
-    }
+    engine->clients.queued++;
 }
 
 struct request *clients_next_request(struct engine *engine)
@@ -202,9 +254,12 @@ struct request *clients_next_request(struct engine *engine)
         struct client *client = client_find(engine, request->client);
 
         STAILQ_REMOVE_HEAD(&engine->requests, queue);
+        engine->clients.queued--;
         if (client != NULL) {
             client->queued--;
-            break;
+            if (!rpc_is_over_quota(client->link))
+                break;
+            client_put_off(engine, request->client, request->header.tag);
         }
         engine_free(engine, request);
     }

@@ -7,6 +7,7 @@ struct client {
     struct rpc_link *link; /* NULL while the slot is free */
     uint32_t generation;
     unsigned queued; /* requests that have not started */
+    unsigned chores; /* and those that are not transactions */
     bool paused;
     LIST_ENTRY(client) list; /* free or paused */
 };
@@ -14,6 +15,7 @@ struct client {
 struct clients {
     struct client *table;
     unsigned count;
+    unsigned queued; /* of them all, and of those that have gone */
     unsigned ever_used;
     LIST_HEAD(, client) free;
     LIST_HEAD(, client) paused;
@@ -38,6 +40,9 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
 /* Takes the oldest queued request; NULL if there is none. The caller frees it. */
 struct request *clients_next_request(struct engine *engine);
 
+/* Pauses a client that has too much outstanding. Call it after taking its messages. */
+void client_throttle(struct engine *engine, struct client *client);
+
 /* Resumes paused clients if there is room for them. */
 void clients_resume(struct engine *engine);
 
@@ -51,6 +56,9 @@ uint8_t *client_reply(struct engine *engine, struct client_handle handle, struct
 /* A reply of this moment, with a text or NULL. */
 void client_answer(struct engine *engine, struct client_handle handle, uint32_t tag,
                    enum wire_status status, const char *text);
+
+/* Tells a client that has more than its share to send this request again. */
+void client_put_off(struct engine *engine, struct client_handle handle, uint32_t tag);
 
 /* The header of a successful reply of this moment. */
 struct wire_reply reply_header(const struct engine *engine, uint32_t tag);

@@ -39,6 +39,9 @@
     X(requests_forgotten) \
     X(records_expired) \
     X(refused_full) \
+    X(refused_denied)   /* for want of the admin key */ \
+    X(refused_greedy)   /* put off, since their client had more than its share */ \
+    X(heartbeats_stale) /* signed, and not shown to be recent */ \
     X(refused_unavailable) \
     X(requests_malformed) \
     X(epochs) \

@@ -99,6 +99,7 @@ enum wire_status {
      * were none, send it again, born at the reply's epoch.
      */
     WIRE_FORGOTTEN,
+    WIRE_DENIED, /* the request needs the admin key */
 };
 
 /*

@@ -7,6 +7,7 @@
 struct options {
     struct settings settings;
     const char *cluster;
+    const char *key_file;
     struct port_options port;
     bool latency; /* in place of a workload */
     bool interactive;

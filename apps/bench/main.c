@@ -20,7 +20,7 @@ int main(int argc, char **argv)
     int status = -1;
 
     options_parse(&options, argc, argv);
-    if (session_open(&session, options.cluster, &options.port, &failure))
+    if (session_open(&session, options.cluster, options.key_file, &options.port, &failure))
         status = run_command(&session, &options, &failure);
     session_close(&session);
     if (status < 0)

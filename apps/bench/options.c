@@ -11,6 +11,7 @@ enum {
     OPTION_GATEWAY,
     OPTION_BUSY_POLL,
     OPTION_CLUSTER,
+    OPTION_KEY_FILE,
     OPTION_HISTOGRAM,
     OPTION_JSON,
     OPTION_NO_CHECK,
@@ -22,6 +23,7 @@ static const struct option fixed_options[] = {
     {"address", required_argument, NULL, OPTION_ADDRESS},
     {"busy-poll", no_argument, NULL, OPTION_BUSY_POLL},
     {"cluster", required_argument, NULL, OPTION_CLUSTER},
+    {"key-file", required_argument, NULL, OPTION_KEY_FILE},
     {"gateway", required_argument, NULL, OPTION_GATEWAY},
     {"help", no_argument, NULL, 'h'},
     {"histogram", no_argument, NULL, OPTION_HISTOGRAM},
@@ -52,6 +54,7 @@ static _Noreturn void print_help(void)
     puts("\n"
          "the program:\n"
          "  --cluster HOST:PORT,... the nodes ($SCAR_CLUSTER)\n"
+         "  --key-file FILE         the admin key, if they have keys ($SCAR_KEY_FILE)\n"
          "  --json                  print the results as one JSON object\n"
          "  --histogram             print the latency histograms too\n"
          "  --no-check              tpcc counter: do not check the data afterwards\n"
@@ -77,6 +80,9 @@ static void take_option(struct options *options, int option, const char *word)
         break;
     case OPTION_BUSY_POLL:
         options->port.busy = true;
+        break;
+    case OPTION_KEY_FILE:
+        options->key_file = optarg;
         break;
     case OPTION_CLUSTER:
         options->cluster = optarg;

@@ -6,6 +6,8 @@
 #include <sys/param.h>
 #include <sys/prctl.h>
 
+#include "apps/common/cli.h"
+
 #define TIMEOUT_MS 10000
 #define TIMER_SLACK_NS 1000 /* the kernel's default would add 50 us to fixed-rate latencies */
 
@@ -55,8 +57,8 @@ static bool await_service(struct session *session, struct failure *failure)
     return true;
 }
 
-bool session_open(struct session *session, const char *cluster, const struct port_options *port,
-                  struct failure *failure)
+bool session_open(struct session *session, const char *cluster, const char *key_file,
+                  const struct port_options *port, struct failure *failure)
 {
     struct rpc_address seeds[TRANSPORT_SEEDS_MAX];
     char error[TRANSPORT_ERROR_MAX];
@@ -67,6 +69,10 @@ bool session_open(struct session *session, const char *cluster, const struct por
     session->client = scar_create();
     if (session->client == NULL)
         return FAIL(failure, "out of memory");
+    if (scar_set_key_file(session->client, key_file) != SCAR_OK)
+        return FAIL(failure, "%s", scar_error(session->client));
+    if (scar_key_warning(session->client) != NULL)
+        cli_warn("warning: %s", scar_key_warning(session->client));
     if (!open_transport(&session->transport, port, failure))
         return false;
     if (transport_attach(session->client, &session->transport, seeds, seed_count) != SCAR_OK)

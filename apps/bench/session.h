@@ -25,9 +25,9 @@ struct session {
     unsigned lcores;
 };
 
-/* `cluster` is as for scar_connect(). Waits a while for a new cluster to form. */
-bool session_open(struct session *session, const char *cluster, const struct port_options *port,
-                  struct failure *failure);
+/* `cluster` and `key_file` are as for libscar. Waits a while for a new cluster to form. */
+bool session_open(struct session *session, const char *cluster, const char *key_file,
+                  const struct port_options *port, struct failure *failure);
 void session_close(struct session *session);
 
 uint64_t session_now_ns(const struct session *session);

@@ -16,6 +16,7 @@
 struct options {
     const char *listen;
     const char *cluster;
+    const char *key_file;
     const char *password_file;
     bool no_password;
 };
@@ -27,6 +28,7 @@ static _Noreturn void print_help(void)
          "\n"
          "  --listen HOST:PORT       where clients connect (127.0.0.1:6379); port 0 picks one\n"
          "  --cluster HOST:PORT,...  some of the nodes ($SCAR_CLUSTER)\n"
+         "  --key-file FILE          the key to connect to them with ($SCAR_KEY_FILE)\n"
          "  --password-file FILE     clients must AUTH with the line in this file\n"
          "  --no-password            listen beyond loopback without one\n"
          "  --timeout SECONDS        for each request to the cluster, and for retries (5)\n"
@@ -41,6 +43,7 @@ static void parse_options(int argc, char **argv, struct options *options, struct
     static const struct option known[] = {
         {"listen", required_argument, NULL, 'l'},
         {"cluster", required_argument, NULL, 'c'},
+        {"key-file", required_argument, NULL, 'k'},
         {"password-file", required_argument, NULL, 'p'},
         {"no-password", no_argument, NULL, 'n'},
         {"timeout", required_argument, NULL, 't'},
@@ -60,6 +63,9 @@ static void parse_options(int argc, char **argv, struct options *options, struct
             break;
         case 'c':
             options->cluster = optarg;
+            break;
+        case 'k':
+            options->key_file = optarg;
             break;
         case 'p':
             options->password_file = optarg;
@@ -193,6 +199,10 @@ int main(int argc, char **argv)
     if (gateway.client == NULL)
         cli_fail("out of memory");
     scar_set_timeout_ms(gateway.client, gateway.timeout_ms);
+    if (scar_set_key_file(gateway.client, options.key_file) != SCAR_OK)
+        cli_fail("%s", scar_error(gateway.client));
+    if (scar_key_warning(gateway.client) != NULL)
+        cli_warn("warning: %s", scar_key_warning(gateway.client));
     if (scar_connect(gateway.client, options.cluster) != SCAR_OK)
         cli_fail("%s", scar_error(gateway.client));
     gateway_run(&gateway, address->ai_addr, options.listen);

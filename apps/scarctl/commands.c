@@ -45,6 +45,8 @@ static const struct command {
     {"export", "[FILE]", 0, 1, NOT_IN_SHELL, command_export,
      "write all tables, or --table, as JSON Lines"},
     {"import", "[FILE]", 0, 1, NOT_IN_SHELL, command_import, "put the rows of JSON Lines"},
+    {"key", "new|derive ROLE FILE", 0, ANY, OFFLINE, command_key,
+     "write a new cluster key, or its admin or client key"},
     {"begin", "[snapshot]", 0, 1, SHELL_ONLY, command_begin, "start a transaction"},
     {"commit", "", 0, 0, SHELL_ONLY | OFFLINE, command_commit, "apply its writes"},
     {"abort", "", 0, 0, SHELL_ONLY | OFFLINE, command_abort, "discard them"},
@@ -121,6 +123,11 @@ enum scar_status session_connect(struct session *session, unsigned default_timeo
                         session->timeout_ms > 0 ? session->timeout_ms : default_timeout_ms);
     if (session->connected)
         return SCAR_OK;
+    status = scar_set_key_file(session->client, session->key_file);
+    if (status != SCAR_OK)
+        return status;
+    if (scar_key_warning(session->client) != NULL)
+        cli_warn("warning: %s", scar_key_warning(session->client));
     status = scar_connect(session->client, session->cluster);
     session->connected = status == SCAR_OK;
     session->connect_ms = (unsigned)(now_ms() - start_ms);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "apps/common/cli.h"
-#include "ctrl/host/text.h"
+#include "dataplane/text.h"
 
 #define MARK_SIZE_MAX 4
 #define BYTE_ORDER_MARK "\ufeff"

@@ -10,13 +10,21 @@
 #define TIMEOUT_MAX_S 1000000
 
 static const struct option options[] = {
-    {"cluster", required_argument, NULL, 'c'}, {"table", required_argument, NULL, 't'},
-    {"timeout", required_argument, NULL, 'T'}, {"isolation", required_argument, NULL, 'i'},
-    {"stdin", no_argument, NULL, 's'},         {"raw", no_argument, NULL, 'r'},
-    {"json", no_argument, NULL, 'j'},          {"help", no_argument, NULL, 'h'},
-    {"check", no_argument, NULL, 'C'},         {"merge", no_argument, NULL, 'M'},
-    {"count", required_argument, NULL, 'n'},   {"interval", required_argument, NULL, 'I'},
-    {"version", no_argument, NULL, 'v'},       {0},
+    {"cluster", required_argument, NULL, 'c'},
+    {"table", required_argument, NULL, 't'},
+    {"timeout", required_argument, NULL, 'T'},
+    {"isolation", required_argument, NULL, 'i'},
+    {"stdin", no_argument, NULL, 's'},
+    {"raw", no_argument, NULL, 'r'},
+    {"json", no_argument, NULL, 'j'},
+    {"help", no_argument, NULL, 'h'},
+    {"check", no_argument, NULL, 'C'},
+    {"merge", no_argument, NULL, 'M'},
+    {"count", required_argument, NULL, 'n'},
+    {"interval", required_argument, NULL, 'I'},
+    {"key-file", required_argument, NULL, 'k'},
+    {"version", no_argument, NULL, 'v'},
+    {0},
 };
 
 static _Noreturn void print_help(void)
@@ -29,6 +37,7 @@ static _Noreturn void print_help(void)
     puts("\n"
          "Options:\n"
          "  --cluster HOST:PORT,...  some of the nodes ($SCAR_CLUSTER)\n"
+         "  --key-file FILE          the key to connect with, or to derive from ($SCAR_KEY_FILE)\n"
          "  --table NAME             the table of the keys (default)\n"
          "  --timeout SECONDS        for each request (5), or for all of wait (60)\n"
          "  --isolation LEVEL        of call and begin: serializable, or snapshot\n"
@@ -53,6 +62,9 @@ static void take_option(struct session *session, int option, const char *written
     switch (option) {
     case 'c':
         session->cluster = optarg;
+        break;
+    case 'k':
+        session->key_file = optarg;
         break;
     case 't':
         session->table = optarg;

@@ -21,6 +21,7 @@ struct word {
 
 struct session {
     const char *cluster;  /* NULL for $SCAR_CLUSTER */
+    const char *key_file; /* NULL for $SCAR_KEY_FILE */
     const char *table;    /* NULL for the default */
     unsigned timeout_ms;  /* 0 unless the user gave one */
     unsigned interval_ms; /* the same */
@@ -55,6 +56,7 @@ command_function command_backup, command_restore, command_export, command_import
 
 /* backup.c: an archive_source whose context is a FILE. */
 size_t backup_read_stream(void *stream, void *bytes, size_t size);
+command_function command_key; /* key.c */
 
 /* commands.c */
 

@@ -182,6 +182,19 @@ static void check_port(struct report *report, const struct config *config,
     dataplane_close(dataplane);
 }
 
+static void check_key(struct report *report, const struct config *config)
+{
+    if (config->insecure) {
+        report_add(report, FINDING_WARNING, "key",
+                   "insecure = on: whoever can reach this node can read, write and administer");
+        report_remedy(report, "make a key with \"scarctl key new\", and set key_file instead");
+    } else if (config->key_warning.text[0] != '\0') {
+        report_add(report, FINDING_WARNING, "key", "%s", config->key_warning.text);
+    } else {
+        report_add(report, FINDING_OK, "key", "%s holds a cluster key", config->key_file);
+    }
+}
+
 int check_node(const struct config *config, const struct dataplane_config *network, bool json)
 {
     struct eal_request request;
@@ -190,6 +203,7 @@ int check_node(const struct config *config, const struct dataplane_config *netwo
     eal_read_request(network, &request);
     report_init(&report);
     check_cluster(&report, config);
+    check_key(&report, config);
 
     bool running = check_data_dir(&report, config);
 
@@ -214,6 +228,7 @@ void check_before_start(const struct config *config, const struct dataplane_conf
 
     eal_read_request(network, &request);
     report_init(&report);
+    check_key(&report, config);
     check_device(&report, network, &request);
     check_memory(&report, config, network, &request);
     report_enforce(&report);

@@ -7,7 +7,8 @@
 #include <ini.h>
 
 #include "ctrl/host/reading.h"
-#include "ctrl/host/text.h"
+#include "dataplane/key_file.h"
+#include "dataplane/text.h"
 
 #define FILE_SIZE_MAX (1 << 20)
 
@@ -265,6 +266,20 @@ bool config_parse(struct config *config, const char *path, const void *bytes, si
     return valid;
 }
 
+static bool load_key(struct config *config, struct failure *failure)
+{
+    struct rpc_key *key = &config->node.key;
+
+    if (config->insecure)
+        return true;
+    if (!key_file_read(key, config->key_file, &config->key_warning, failure))
+        return false;
+    if (key->role != RPC_ROLE_PEER)
+        return FAIL(failure, "%s holds the %s key, and a node needs the cluster key",
+                    config->key_file, key_role_name(key->role));
+    return true;
+}
+
 bool config_load(struct config *config, const char *path, struct failure *failure)
 {
     static char bytes[FILE_SIZE_MAX + 1];
@@ -281,7 +296,7 @@ bool config_load(struct config *config, const char *path, struct failure *failur
         return FAIL(failure, "cannot read %s: %s", path, strerror(error));
     if (size > FILE_SIZE_MAX)
         return FAIL(failure, "%s is over 1 MiB, too large for a configuration file", path);
-    return config_parse(config, path, bytes, size, failure);
+    return config_parse(config, path, bytes, size, failure) && load_key(config, failure);
 }
 
 bool config_resolve(const struct config *config, const char *path, char resolved[PATH_MAX])

@@ -34,6 +34,9 @@ struct config {
     char cluster[WIRE_NAME_MAX + 1];
     unsigned number; /* of this node, from 1 */
     char data_dir[PATH_MAX];
+    char key_file[PATH_MAX];    /* empty if not set */
+    struct failure key_warning; /* empty if there is none */
+    bool insecure;
     char device[CONFIG_DEVICE_MAX]; /* empty if not set */
     unsigned prefix_length;
     uint32_t gateway;
@@ -54,7 +57,10 @@ struct config {
 /* A failure names the file, and the line where there is one. */
 bool config_load(struct config *config, const char *path, struct failure *failure);
 
-/* The same for a file's bytes. `path` is for messages, and the base of relative paths. */
+/*
+ * The same for a file's bytes, but it does not read the key file. `path` is for messages, and the
+ * base of relative paths.
+ */
 bool config_parse(struct config *config, const char *path, const void *bytes, size_t size,
                   struct failure *failure);
 

@@ -172,6 +172,27 @@ static bool settle_disk(struct reading *reading)
     return true;
 }
 
+static bool settle_key(struct reading *reading)
+{
+    struct config *config = reading->config;
+    char resolved[PATH_MAX];
+
+    if (config->key_file[0] == '\0' && !config->insecure)
+        return FAIL_AT(
+            reading, reading->scar.line,
+            "[scar] needs a line such as \"key_file = /etc/scar/cluster.key\", for a key "
+            "from \"scarctl key new\"; or else \"insecure = on\", which lets anyone in");
+    if (config->key_file[0] == '\0')
+        return true;
+    if (config->insecure)
+        return FAIL_AT(reading, line_of(reading, "insecure"),
+                       "insecure = on contradicts key_file; remove one of them");
+    if (!config_resolve(config, config->key_file, resolved))
+        return FAIL_AT(reading, line_of(reading, "key_file"), "the path of key_file is too long");
+    strlcpy(config->key_file, resolved, sizeof(config->key_file));
+    return true;
+}
+
 static bool check_tables(struct reading *reading)
 {
     for (unsigned i = 0; i < reading->config->table_count; i++) {
@@ -195,5 +216,5 @@ bool config_apply_rules(struct reading *reading)
     reading->config->node.cluster_id = rpc_cluster_id(reading->config->cluster);
     return check_required(reading, &reading->scar) && count_members(reading) &&
            check_network(reading) && settle_placement(reading) && settle_memory(reading) &&
-           settle_disk(reading) && check_tables(reading);
+           settle_disk(reading) && check_tables(reading) && settle_key(reading);
 }

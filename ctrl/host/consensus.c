@@ -159,7 +159,7 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
     const struct config *config = dir->config;
     unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / 1000000);
 
-    raft_transport_init(&consensus->transport, loop, config->node.cluster_id,
+    raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
                         MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
 
     int error =

@@ -1,7 +1,4 @@
 # What hosts a node in the real world. The configuration needs no DPDK, libuv or libraft.
-text_lib = static_library('text', 'text.c', include_directories: root_include)
-text_dep = declare_dependency(link_with: text_lib)
-
 config_lib = static_library('config',
   'address.c', 'config.c', 'config_rules.c', 'settings.c', 'values.c',
   dependencies: [net_dep, bsd_dep, text_dep, dependency('inih')])
@@ -16,8 +13,9 @@ raft_dep = [dependency('raft'), dependency('libuv')]
 host_lib = static_library('host',
   'consensus.c', 'control_thread.c', 'data_dir.c',
   'disk_threads.c', 'log.c', 'log_files.c', 'modules.c', 'raft_guard.c',
-  'raft_transport.c', 'server.c',
+  'raft_proof.c', 'raft_transport.c', 'raft_tunnel.c', 'server.c',
   include_directories: root_include,
-  dependencies: [raft_dep, bsd_dep, xxhash_dep, dependency('dl'), dependency('libsystemd')])
+  dependencies: [raft_dep, bsd_dep, sodium_dep, xxhash_dep, dependency('dl'),
+    dependency('libsystemd')])
 host_dep = declare_dependency(link_with: [host_lib, monitor_lib],
   dependencies: [config_dep, dataplane_dep, raft_dep, monitor_dep])

@@ -10,7 +10,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "ctrl/host/text.h"
+#include "dataplane/text.h"
 
 static bool hash_file(const char *path, uint64_t *hash, struct failure *failure)
 {

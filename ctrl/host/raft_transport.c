@@ -1,19 +1,24 @@
 #include "ctrl/host/raft_transport.h"
 
+#include <bsd/stdlib.h>
 #include <netinet/tcp.h>
 
 #include "ctrl/host/address.h"
 #include "ctrl/host/log.h"
+#include "ctrl/host/raft_proof.h"
 
 #define MAGIC "SCARRAFT"
 #define MAGIC_SIZE 8
 #define VERSION 1
-#define GREETING_SIZE 32
 #define HANDSHAKES_MAX 256
 #define KEEPALIVE_S 10
 #define PLAINT_GAP_MS 10000
 
-/* A connection until its greeting has passed. libraft then owns it, and frees it by `tcp`. */
+#define UP_TO(part) offsetof(struct raft_dialogue, part)
+
+_Static_assert(RAFT_PROOF_SIZE == TUNNEL_KEY_SIZE, "a tunnel's key is made like a proof");
+
+/* A connection until it is trusted. Without keys libraft then owns it, and frees it by `tcp`. */
 struct handshake {
     uv_tcp_t tcp;
     struct raft_transport *transport;
@@ -21,8 +26,13 @@ struct handshake {
     uint64_t deadline_ms;
     struct raft_uv_connect *request; /* NULL if we were called */
     uv_connect_t connecting;
-    size_t received;
-    uint8_t greeting[GREETING_SIZE];
+    raft_id callee;
+    raft_id caller;
+    struct rpc_address caller_address;
+    struct raft_dialogue dialogue;
+    size_t said;    /* of the dialogue, by either end */
+    size_t awaited; /* how much will have been when `next` is due */
+    void (*next)(struct handshake *handshake);
 };
 
 static void handle_gone(struct raft_transport *transport)
@@ -81,65 +91,6 @@ static struct handshake *begin(struct raft_transport *transport)
     return handshake;
 }
 
-static uv_stream_t *hand_over(struct handshake *handshake)
-{
-    unsigned timeout_ms = handshake->transport->timeout_ms;
-    uv_os_fd_t fd;
-
-    uv_tcp_nodelay(&handshake->tcp, 1);
-    uv_tcp_keepalive(&handshake->tcp, 1, KEEPALIVE_S);
-    if (uv_fileno((uv_handle_t *)&handshake->tcp, &fd) == 0)
-        setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &timeout_ms, sizeof(timeout_ms));
-    LIST_REMOVE(handshake, link);
-    handshake->transport->handles--;
-    return (uv_stream_t *)&handshake->tcp;
-}
-
-static void write_greeting(const struct raft_transport *transport, uint8_t *at)
-{
-    at = put_bytes(at, MAGIC, MAGIC_SIZE);
-    at = put_u16(at, VERSION);
-    at = put_u16(at, transport->address.port);
-    at = put_u32(at, transport->address.ip);
-    at = put_u64(at, transport->cluster_id);
-    put_u64(at, transport->id);
-}
-
-static void on_connected(uv_connect_t *connecting, int status)
-{
-    struct handshake *handshake = (struct handshake *)connecting->handle;
-    uv_buf_t greeting = uv_buf_init((char *)handshake->greeting, GREETING_SIZE);
-
-    /* A new socket always has room for the greeting. */
-    write_greeting(handshake->transport, handshake->greeting);
-    if (status != 0 || uv_try_write(connecting->handle, &greeting, 1) != GREETING_SIZE)
-        abandon(handshake);
-    else
-        handshake->request->cb(handshake->request, hand_over(handshake), 0);
-}
-
-static int transport_connect(struct raft_uv_transport *base, struct raft_uv_connect *request,
-                             raft_id id, const char *text, raft_uv_connect_cb connected)
-{
-    struct rpc_address address;
-
-    (void)id;
-    if (!address_parse(text, 0, &address))
-        return RAFT_NOCONNECTION;
-
-    struct handshake *handshake = begin((struct raft_transport *)base);
-    struct sockaddr_in peer = address_for_kernel(address);
-
-    if (handshake == NULL)
-        return RAFT_NOMEM;
-    request->cb = connected;
-    handshake->request = request;
-    if (uv_tcp_connect(&handshake->connecting, &handshake->tcp, (struct sockaddr *)&peer,
-                       on_connected) != 0)
-        abandon(handshake);
-    return 0;
-}
-
 static void refuse(struct handshake *handshake, const char *cause)
 {
     struct raft_transport *transport = handshake->transport;
@@ -149,32 +100,67 @@ static void refuse(struct handshake *handshake, const char *cause)
     if (uv_now(transport->loop) >= transport->next_plaint_ms) {
         transport->next_plaint_ms = uv_now(transport->loop) + PLAINT_GAP_MS;
         uv_tcp_getpeername(&handshake->tcp, (struct sockaddr *)&peer, &size);
-        log_line("refused a management connection from %s: %s",
+        log_line("refused a management connection %s %s: %s",
+                 handshake->request != NULL ? "to" : "from",
                  ip_text(ntohl(peer.sin_addr.s_addr)).text, cause);
     }
     abandon(handshake);
 }
 
-static void read_greeting(struct handshake *handshake)
+static bool is_keyed(const struct raft_transport *transport)
+{
+    return transport->key->role != RPC_ROLE_NONE;
+}
+
+static void tune(struct handshake *handshake)
+{
+    unsigned timeout_ms = handshake->transport->timeout_ms;
+    uv_os_fd_t fd;
+
+    uv_tcp_nodelay(&handshake->tcp, 1);
+    uv_tcp_keepalive(&handshake->tcp, 1, KEEPALIVE_S);
+    if (uv_fileno((uv_handle_t *)&handshake->tcp, &fd) == 0)
+        setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &timeout_ms, sizeof(timeout_ms));
+}
+
+static void prove(struct handshake *handshake, enum raft_proof kind, uint8_t *proof)
+{
+    raft_proof_make(handshake->transport->key, &handshake->dialogue, handshake->callee, kind,
+                    proof);
+}
+
+/* Ends the handshake, and returns the stream for libraft, or NULL. */
+static uv_stream_t *release(struct handshake *handshake)
 {
     struct raft_transport *transport = handshake->transport;
-    struct reader reader = reader_of(handshake->greeting + MAGIC_SIZE, GREETING_SIZE - MAGIC_SIZE);
-    uint16_t version = get_u16(&reader);
-    uint16_t port = get_u16(&reader);
-    struct rpc_address address = {get_u32(&reader), port};
-    uint64_t cluster_id = get_u64(&reader);
-    raft_id id = get_u64(&reader);
+    uint8_t key[TUNNEL_KEY_SIZE];
+    uv_stream_t *stream;
 
-    if (memcmp(handshake->greeting, MAGIC, MAGIC_SIZE) != 0 || id == 0)
-        refuse(handshake, "it is not a SCAR node");
-    else if (version != VERSION)
-        refuse(handshake, "it speaks another version of the protocol");
-    else if (cluster_id != transport->cluster_id)
-        refuse(handshake, "its cluster has another name");
-    else if (id == transport->id)
-        refuse(handshake, "it has this node's number");
-    else
-        transport->accepted(&transport->base, id, address_text(address).text, hand_over(handshake));
+    if (!is_keyed(transport)) {
+        LIST_REMOVE(handshake, link);
+        transport->handles--;
+        return (uv_stream_t *)&handshake->tcp;
+    }
+    prove(handshake, RAFT_PROOF_TUNNEL, key);
+    stream =
+        raft_tunnel_open(&transport->tunnels, &handshake->tcp, handshake->request != NULL, key);
+    if (stream != NULL)
+        handshake->request = NULL; /* so that it is not told of a failure */
+    abandon(handshake);
+    return stream;
+}
+
+static void hand_over(struct handshake *handshake)
+{
+    struct raft_transport *transport = handshake->transport;
+    struct raft_uv_connect *request = handshake->request;
+    uv_stream_t *stream = release(handshake);
+
+    if (stream != NULL && request != NULL)
+        request->cb(request, stream, 0);
+    else if (stream != NULL)
+        transport->accepted(&transport->base, handshake->caller,
+                            address_text(handshake->caller_address).text, stream);
 }
 
 static void offer_room(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
@@ -182,8 +168,8 @@ static void offer_room(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
     struct handshake *handshake = (struct handshake *)handle;
 
     (void)suggested;
-    *room = uv_buf_init((char *)handshake->greeting + handshake->received,
-                        GREETING_SIZE - handshake->received);
+    *room = uv_buf_init((char *)&handshake->dialogue + handshake->said,
+                        handshake->awaited - handshake->said);
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *room)
@@ -195,11 +181,158 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *room)
         abandon(handshake);
         return;
     }
-    handshake->received += (size_t)size;
-    if (handshake->received == GREETING_SIZE) {
+    handshake->said += (size_t)size;
+    if (handshake->said == handshake->awaited) {
         uv_read_stop(stream);
-        read_greeting(handshake);
+        handshake->next(handshake);
     }
+}
+
+/* Reads the dialogue as far as `end`. */
+static void await(struct handshake *handshake, size_t end, void (*next)(struct handshake *))
+{
+    handshake->awaited = end;
+    handshake->next = next;
+    if (uv_read_start((uv_stream_t *)&handshake->tcp, offer_room, on_read) != 0)
+        abandon(handshake);
+}
+
+/* Writes it as far as `end`, for which a new socket always has room; or abandons the handshake. */
+static bool say(struct handshake *handshake, size_t end)
+{
+    uv_buf_t part =
+        uv_buf_init((char *)&handshake->dialogue + handshake->said, end - handshake->said);
+
+    handshake->said = end;
+    if (uv_try_write((uv_stream_t *)&handshake->tcp, &part, 1) == (int)part.len)
+        return true;
+    abandon(handshake);
+    return false;
+}
+
+static void check_proof(struct handshake *handshake)
+{
+    enum raft_proof kind = handshake->request != NULL ? RAFT_PROOF_CALLEE : RAFT_PROOF_CALLER;
+
+    if (raft_proof_holds(handshake->transport->key, &handshake->dialogue, handshake->callee, kind))
+        hand_over(handshake);
+    else
+        refuse(handshake, "it has another key, or another node's address");
+}
+
+/* The proof goes out whatever the callee's is worth, so that both can log a wrong key. */
+static void answer_callee(struct handshake *handshake)
+{
+    prove(handshake, RAFT_PROOF_CALLER, handshake->dialogue.caller_proof);
+    if (say(handshake, sizeof(handshake->dialogue)))
+        check_proof(handshake);
+}
+
+static void write_greeting(const struct raft_transport *transport, uint8_t *at)
+{
+    at = put_bytes(at, MAGIC, MAGIC_SIZE);
+    at = put_u8(at, VERSION);
+    at = put_u8(at, is_keyed(transport));
+    at = put_u16(at, transport->address.port);
+    at = put_u32(at, transport->address.ip);
+    at = put_u64(at, transport->cluster_id);
+    put_u64(at, transport->id);
+}
+
+static void on_connected(uv_connect_t *connecting, int status)
+{
+    struct handshake *handshake = (struct handshake *)connecting->handle;
+    bool keyed = is_keyed(handshake->transport);
+
+    if (status != 0) {
+        abandon(handshake);
+        return;
+    }
+    tune(handshake);
+    write_greeting(handshake->transport, handshake->dialogue.greeting);
+    arc4random_buf(handshake->dialogue.caller_nonce, RAFT_NONCE_SIZE);
+    if (!say(handshake, keyed ? UP_TO(callee_nonce) : UP_TO(caller_nonce)))
+        return;
+    if (keyed)
+        await(handshake, UP_TO(caller_proof), answer_callee);
+    else
+        hand_over(handshake);
+}
+
+static int transport_connect(struct raft_uv_transport *base, struct raft_uv_connect *request,
+                             raft_id id, const char *text, raft_uv_connect_cb connected)
+{
+    struct rpc_address address;
+
+    if (!address_parse(text, 0, &address))
+        return RAFT_NOCONNECTION;
+
+    struct handshake *handshake = begin((struct raft_transport *)base);
+    struct sockaddr_in peer = address_for_kernel(address);
+
+    if (handshake == NULL)
+        return RAFT_NOMEM;
+    request->cb = connected;
+    handshake->request = request;
+    handshake->callee = id;
+    if (uv_tcp_connect(&handshake->connecting, &handshake->tcp, (struct sockaddr *)&peer,
+                       on_connected) != 0)
+        abandon(handshake);
+    return 0;
+}
+
+static void answer_caller(struct handshake *handshake)
+{
+    arc4random_buf(handshake->dialogue.callee_nonce, RAFT_NONCE_SIZE);
+    prove(handshake, RAFT_PROOF_CALLEE, handshake->dialogue.callee_proof);
+    if (say(handshake, UP_TO(caller_proof)))
+        await(handshake, sizeof(handshake->dialogue), check_proof);
+}
+
+static void read_greeting(struct handshake *handshake)
+{
+    struct raft_transport *transport = handshake->transport;
+    struct reader reader = reader_of(handshake->dialogue.greeting, RAFT_GREETING_SIZE);
+    const uint8_t *magic = get_bytes(&reader, MAGIC_SIZE);
+    uint8_t version = get_u8(&reader);
+    bool keyed = get_u8(&reader);
+    uint16_t port = get_u16(&reader);
+    uint32_t ip = get_u32(&reader);
+    uint64_t cluster_id = get_u64(&reader);
+
+    handshake->caller = get_u64(&reader);
+    handshake->caller_address = (struct rpc_address){ip, port};
+    if (memcmp(magic, MAGIC, MAGIC_SIZE) != 0 || handshake->caller == 0)
+        refuse(handshake, "it is not a SCAR node");
+    else if (version != VERSION)
+        refuse(handshake, "it speaks another version of the protocol");
+    else if (cluster_id != transport->cluster_id)
+        refuse(handshake, "its cluster has another name");
+    else if (handshake->caller == transport->id)
+        refuse(handshake, "it has this node's number");
+    else if (keyed != is_keyed(transport))
+        refuse(handshake, keyed ? "it has a key, and this node has none" : "it has no key");
+    else if (keyed)
+        await(handshake, UP_TO(callee_nonce), answer_caller);
+    else
+        hand_over(handshake);
+}
+
+/* Callers that say nothing must not keep the nodes out, so the one that has waited longest goes. */
+static void make_room(struct raft_transport *transport)
+{
+    struct handshake *oldest = NULL;
+    struct handshake *each;
+    unsigned count = 0;
+
+    LIST_FOREACH (each, &transport->handshakes, link) {
+        if (each->request == NULL) {
+            oldest = each;
+            count++;
+        }
+    }
+    if (count > HANDSHAKES_MAX)
+        abandon(oldest);
 }
 
 static void on_called(uv_stream_t *listener, int status)
@@ -209,12 +342,14 @@ static void on_called(uv_stream_t *listener, int status)
 
     if (handshake == NULL)
         return;
-
-    uv_stream_t *stream = (uv_stream_t *)&handshake->tcp;
-
-    if (uv_accept(listener, stream) != 0 || transport->handles > HANDSHAKES_MAX ||
-        uv_read_start(stream, offer_room, on_read) != 0)
+    if (uv_accept(listener, (uv_stream_t *)&handshake->tcp) != 0) {
         abandon(handshake);
+        return;
+    }
+    handshake->callee = transport->id;
+    tune(handshake);
+    await(handshake, UP_TO(caller_nonce), read_greeting);
+    make_room(transport);
 }
 
 static int transport_listen(struct raft_uv_transport *base, raft_uv_accept_cb accepted)
@@ -261,12 +396,13 @@ static void transport_close(struct raft_uv_transport *base, raft_uv_transport_cl
 
     transport->closed = closed;
     abandon_overdue(transport, UINT64_MAX);
+    raft_tunnels_close(&transport->tunnels);
     uv_close((uv_handle_t *)&transport->listener, on_own_handle_closed);
     uv_close((uv_handle_t *)&transport->sweeper, on_own_handle_closed);
 }
 
 void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint64_t cluster_id,
-                         unsigned timeout_ms)
+                         const struct rpc_key *key, unsigned timeout_ms)
 {
     *transport = (struct raft_transport){
         .base.init = transport_start,
@@ -275,6 +411,7 @@ void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint
         .base.close = transport_close,
         .loop = loop,
         .cluster_id = cluster_id,
+        .key = key,
         .timeout_ms = timeout_ms,
     };
 }

@@ -5,26 +5,30 @@
  * delay, and give up on a silent peer early: after a long partition, TCP's back-off would keep a
  * node out for a minute or more.
  *
- * The caller opens with a greeting, little-endian: "SCARRAFT", u16 version, u16 port and u32 IP of
- * its management address, u64 cluster id, u64 node number. The rest is libraft's.
+ * The caller opens with a greeting, little-endian: "SCARRAFT", u8 version, u8 whether it has a key,
+ * u16 port and u32 IP of its management address, u64 cluster id, u64 node number. Without keys the
+ * rest is libraft's. With them, proofs follow (raft_proof.h), and then a tunnel (raft_tunnel.h).
  */
 #pragma once
 
 #include <raft/uv.h>
 #include <sys/queue.h>
 
+#include "ctrl/host/raft_tunnel.h"
 #include "dataplane/rpc.h"
 
 struct raft_transport {
     struct raft_uv_transport base; /* first, so that libraft's pointer is ours too */
     uv_loop_t *loop;
     uint64_t cluster_id;
+    const struct rpc_key *key;
     unsigned timeout_ms;
     raft_id id;
     struct rpc_address address;
     uv_tcp_t listener;
     uv_timer_t sweeper;
     LIST_HEAD(, handshake) handshakes;
+    struct raft_tunnels tunnels;
     unsigned handles;        /* open or closing, not counting those handed to libraft */
     uint64_t next_plaint_ms; /* when a refused caller may next be logged */
     raft_uv_accept_cb accepted;
@@ -32,4 +36,4 @@ struct raft_transport {
 };
 
 void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint64_t cluster_id,
-                         unsigned timeout_ms);
+                         const struct rpc_key *key, unsigned timeout_ms);

@@ -13,6 +13,8 @@ const struct setting scar_settings[] = {
     {"node", value_count, IN_CONFIG(number), .min = 1, .max = WIRE_NODES_MAX, .example = "1"},
     {"data_dir", value_text, IN_CONFIG(data_dir), .max = CONFIG_DATA_DIR_MAX,
      .example = "/var/lib/scar"},
+    {"key_file", value_text, IN_CONFIG(key_file), .max = CONFIG_LINE_MAX - 1},
+    {"insecure", value_switch, IN_CONFIG(insecure)},
     {"durability", value_choice, IN_CONFIG(durability), .choices = CHOICES("memory", "disk"),
      .preset = "disk"},
     {"checkpoint_size", value_size, IN_CONFIG(node.checkpoint_size), .min = 4U << 10,

@@ -162,14 +162,14 @@ static bool is_heavier(const struct rpc_link *link, const struct rpc_link *other
     return link->pinned > other->pinned;
 }
 
-struct rpc_link *rpc_heaviest_link(const struct rpc *rpc)
+struct rpc_link *rpc_heaviest_link(struct rpc_link *link)
 {
-    struct rpc_link *heaviest = TAILQ_FIRST(&rpc->accepted);
-    struct rpc_link *link;
+    struct rpc_link *heaviest = link;
+    struct rpc_link *other;
 
-    TAILQ_FOREACH (link, &rpc->accepted, accepted_entry) {
-        if (is_heavier(link, heaviest))
-            heaviest = link;
+    TAILQ_FOREACH (other, &link->rpc->accepted, accepted_entry) {
+        if (is_heavier(other, heaviest))
+            heaviest = other;
     }
     return heaviest;
 }
@@ -182,7 +182,7 @@ void rpc_quota_enforce(struct rpc *rpc)
     if (quota->bytes > quota->bytes_max && quota->shed_ns == RPC_NEVER)
         quota->shed_ns = rpc->now_ns + grace_ns(rpc);
     while (quota->bytes > quota->bytes_max && rpc->now_ns >= quota->shed_ns)
-        rpc_link_fail(rpc_heaviest_link(rpc), RPC_CLOSED_EVICTED);
+        rpc_link_fail(rpc_heaviest_link(TAILQ_FIRST(&rpc->accepted)), RPC_CLOSED_EVICTED);
     if (quota->bytes <= quota->bytes_max)
         quota->shed_ns = RPC_NEVER;
 }

@@ -72,6 +72,8 @@ def _add_plan(parser: argparse.ArgumentParser) -> None:
     _add_settings(parser, "any node setting, or SECTION.KEY=VALUE outside [scar]")
     parser.add_argument("--mtu", metavar="BYTES", type=_between(int, 576, 9000), default=1500,
                         help="of the networks; default: 1500")
+    parser.add_argument("--keys", action="store_true",
+                        help="authenticate everything; commands get the admin key")
     parser.add_argument("--scard", metavar="FILE", help="another build of scard, or a wrapper")
 
 

@@ -30,6 +30,7 @@ def _plan(arguments: Namespace) -> Plan:
         mtu=arguments.mtu,
         settings=dict(arguments.settings),
         scard=os.path.abspath(scard),
+        keys=arguments.keys,
     )
 
 

@@ -96,6 +96,7 @@ class Control:
         """For a command that runs inside."""
         status = self.request("status")
         variables = {"SCAR_CLUSTER": status["cluster"], DIRECTORY_VARIABLE: str(self.directory)}
+        variables["SCAR_KEY_FILE"] = status["key_file"]
         if status["build"] is not None:
             variables |= programs.environment(Path(status["build"]))
         return os.environ | variables

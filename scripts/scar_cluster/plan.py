@@ -8,6 +8,11 @@ from .network import DATA, MANAGEMENT, NETMASK, TAP
 NODES_MAX = 64
 LCORES_MAX = 32
 
+# With --keys, these are in the cluster's directory.
+CLUSTER_KEY = "cluster.key"
+ADMIN_KEY = "admin.key"
+CLIENT_KEY = "client.key"
+
 # The DPDK device for each --pmd.
 DEVICES = {
     "af_packet": f"net_af_packet0,iface={DATA.interface}",
@@ -28,6 +33,7 @@ class Plan:
     mtu: int
     settings: Settings
     scard: str
+    keys: bool
 
     def configuration(self, node: int, data_dir: Path, overrides: Settings) -> str:
         settings = {
@@ -41,6 +47,7 @@ class Plan:
             "durability": "memory",
             "poll": "adaptive",
         }
+        settings |= {"key_file": f"../{CLUSTER_KEY}"} if self.keys else {"insecure": "on"}
         for member in range(1, self.nodes + 1):
             settings[f"node {member}.address"] = DATA.address(member)
             settings[f"node {member}.management"] = MANAGEMENT.address(member)

@@ -11,6 +11,7 @@ import shutil
 import signal
 import socket
 import struct
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -20,7 +21,7 @@ from .control import Message
 from .faults import Faults
 from .network import CLIENTS, DATA, Switch
 from .node import Node
-from .plan import Plan
+from .plan import ADMIN_KEY, CLIENT_KEY, CLUSTER_KEY, Plan
 
 REQUEST_TIMEOUT_S = 5.0
 GRACE_S = 2.0  # between SIGTERM and SIGKILL, for the commands still inside at the end
@@ -47,6 +48,8 @@ class Supervisor:
         self._listener.listen(64)
 
     def launch_nodes(self) -> None:
+        if self._plan.keys:
+            _make_keys(self._directory)
         for node in self._nodes.values():
             node.start({}, wipe=False)
 
@@ -119,6 +122,7 @@ class Supervisor:
         return {
             "cluster": ",".join(map(DATA.address, self._nodes)),
             "directory": str(self._directory),
+            "key_file": str(self._directory / ADMIN_KEY) if self._plan.keys else "",
             "build": str(self._build) if self._build else None,
             "supervisor_pid": os.getpid(),
             "nodes": [node.describe() for node in self._nodes.values()],
@@ -139,6 +143,15 @@ class Supervisor:
                     os.kill(pid, signal_number)
             signalled |= remaining
             time.sleep(0.01)
+
+
+def _make_keys(directory: Path) -> None:
+    scarctl = [programs.find("scarctl"), "--key-file", str(directory / CLUSTER_KEY), "key"]
+    for *words, name in (["new", CLUSTER_KEY], ["derive", "admin", ADMIN_KEY],
+                         ["derive", "client", CLIENT_KEY]):
+        result = subprocess.run([*scarctl, *words, directory / name], capture_output=True)
+        if result.returncode != 0:
+            raise ClusterError(result.stderr.decode(errors="replace").strip())
 
 
 def _peer_pid(connection: socket.socket) -> int:

@@ -22,7 +22,8 @@ class Host:
 
     def configure(self, node=1, nodes=1, **changes):
         settings = {"cluster": "alone", "node": node, "data_dir": f"data{node}", "memory": "16M",
-                    "durability": "memory", "device": "net_null0,no-rx=1"} | changes
+                    "durability": "memory", "device": "net_null0,no-rx=1",
+                    "insecure": "on"} | changes
         lines = ["[scar]", *(f"{key} = {value}" for key, value in settings.items())]
         for each in range(1, nodes + 1):
             lines += [f"[node {each}]", f"address = 10.9.0.{each}", f"management = 127.0.9.{each}"]

@@ -83,6 +83,7 @@ void sim_client_open(struct sim *sim, unsigned index)
     client->sim = sim;
     client->host = SIM_NODES_MAX + index;
     client->scar = must(scar_create());
+    transport_set_key(client->scar, &sim->scenario.node.key);
     timer_init(&client->turn, client_turn, client);
     port_open(port_of(client), packet_arrived, client);
     sim_client_expect_sent(client,

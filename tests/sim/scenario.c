@@ -194,6 +194,12 @@ static void draw_membership(struct scenario *scenario, struct world *world)
     }
 }
 
+static void draw_key(struct rpc_key *key, struct world *world)
+{
+    *key = (struct rpc_key){.role = random_percent(world, 40) ? RPC_ROLE_PEER : RPC_ROLE_NONE};
+    put_u64(key->bytes, random_u64(world));
+}
+
 void scenario_draw(struct scenario *scenario, const struct scenario_choices *choices,
                    struct world *world)
 {
@@ -210,6 +216,7 @@ void scenario_draw(struct scenario *scenario, const struct scenario_choices *cho
         lay_ambush(scenario, world);
     draw_memory(scenario, world);
     draw_membership(scenario, world);
+    draw_key(&scenario->node.key, world);
 }
 
 void scenario_trace(const struct scenario *scenario, const struct world *world)
@@ -219,9 +226,10 @@ void scenario_trace(const struct scenario *scenario, const struct world *world)
     const struct weather *weather = &scenario->weather;
     const struct workload_plan *workload = &scenario->workload;
 
-    world_trace(world, "nodes %u, lcores %u, replicas %u, partitions %u, packets of %u%s%s",
+    world_trace(world, "nodes %u, lcores %u, replicas %u, partitions %u, packets of %u%s%s%s",
                 node->node_count, node->lcores, node->replicas, node->partitions, node->packet_size,
-                scenario->tight_memory ? ", tight memory" : "", node->on_disk ? ", on disk" : "");
+                scenario->tight_memory ? ", tight memory" : "", node->on_disk ? ", on disk" : "",
+                node->key.role != RPC_ROLE_NONE ? ", keys" : "");
     world_trace(world,
                 "%s: local_reads %d, local_validation %d, timestamp_sync %d, "
                 "parallel_validation %d, snapshot_reads %d",

@@ -11,7 +11,7 @@
 
 #define NODE_1 "[node 1]\naddress = 10.0.0.1\nmanagement = 10.1.0.1\n"
 #define NODE_2 "[node 2]\naddress = 10.0.0.2:9000\nmanagement = 10.1.0.2:9001\n"
-#define SCAR "[scar]\ncluster = test\nnode = 2\ndata_dir = data\ndurability = memory\n"
+#define SCAR "[scar]\ncluster = test\nnode = 2\ndata_dir = data\ninsecure = on\n"
 #define BASE NODE_1 NODE_2 SCAR /* 11 lines */
 
 static struct config config;
@@ -57,9 +57,10 @@ static void defaults_fill_the_rest(void **state)
     assert_int_equal(config.node.epoch_ns, defaults.epoch_ns);
     assert_int_equal(config.poll, DATAPLANE_ADAPTIVE);
     assert_string_equal(config.data_dir, "/etc/scar/data");
-    assert_false(config.node.on_disk);
-    accept_text("[scar]\ncluster=a\nnode=1\ndata_dir=d\n" NODE_1);
     assert_true(config.node.on_disk);
+    accept_text("[scar]\ncluster=a\nnode=1\ndata_dir=d\ndurability=memory\nkey_file=k\n" NODE_1);
+    assert_false(config.node.on_disk);
+    assert_string_equal(config.key_file, "/etc/scar/k");
 }
 
 static void settings_reach_their_fields(void **state)
@@ -170,6 +171,9 @@ static void errors_name_the_line_and_the_cause(void **state)
         {BASE "gateway = 10.9.0.1", "line 12: the gateway must be another host"},
         {BASE "replicas = 3", "line 12: 3 replicas need as many nodes"},
         {BASE "partitions = 1", "line 12: partitions must be at least 2"},
+        {BASE "key_file = k", "line 11: insecure = on contradicts key_file"},
+        {"[scar]\ncluster=a\nnode=1\ndata_dir=d\n" NODE_1,
+         "line 1: [scar] needs a line such as \"key_"},
         {BASE "[scra]", "line 12: unknown section [scra]"},
         {BASE "[node 1", "line 12: a heading must end in ]"},
         {BASE "[node 01]", "line 12: [node 1] already began on line 1"},
@@ -209,8 +213,14 @@ static void a_long_line_is_whole_or_refused(void **state)
 
 static void the_shipped_example_loads(void **state)
 {
+    char text[8192];
+    FILE *file = fopen(EXAMPLE_PATH, "re");
+
     (void)state;
-    assert_true(config_load(&config, EXAMPLE_PATH, &failure));
+    assert_non_null(file);
+    accept_bytes(text, fread(text, 1, sizeof(text), file));
+    fclose(file);
+    assert_false(config.insecure);
     assert_int_equal(config.node.replicas, 3);
     assert_false(config_load(&config, "/", &failure));
     assert_string_equal(failure.text, "cannot read /: Is a directory");

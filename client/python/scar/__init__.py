@@ -6,7 +6,8 @@
 """
 
 from ._database import Database, Reply, connect
-from ._errors import Aborted, Conflict, Error, Full, Invalid, TooLarge, Unavailable, Unknown
+from ._errors import (Aborted, Conflict, Denied, Error, Full, Invalid, TooLarge, Unavailable,
+                      Unknown)
 from ._transaction import CommitResult, Transaction
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "CommitResult",
     "Conflict",
     "Database",
+    "Denied",
     "Error",
     "Full",
     "Invalid",

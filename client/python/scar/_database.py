@@ -5,6 +5,7 @@ import os
 import random
 import struct
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -25,6 +26,7 @@ from ._library import CallOptions, Key
 from ._session import Pool
 from ._transaction import Transaction
 
+_Path = str | os.PathLike[str]
 _T = TypeVar("_T")
 
 _BACKOFF_FIRST_S = 0.001
@@ -44,11 +46,16 @@ class Reply(bytes):
 class Database:
     """Made by connect(). Threads may share it, and a forked child may go on using it."""
 
-    def __init__(self, cluster: str | None = None, timeout: float = 5.0) -> None:
+    def __init__(
+        self, cluster: str | None = None, timeout: float = 5.0, *, key_file: _Path | None = None
+    ) -> None:
         if cluster is None:
             cluster = os.environ.get("SCAR_CLUSTER", "")
-        self._pool = Pool(name(cluster, "the cluster's addresses"), milliseconds(timeout))
+        self._pool = Pool(name(cluster, "the cluster's addresses"), milliseconds(timeout),
+                          _key_path(key_file))
         self._timeout = timeout
+        if warning := self._pool.mine().key_warning:
+            warnings.warn(warning.decode(errors="backslashreplace"), stacklevel=3)
         self._pool.mine().connect()
 
     def __enter__(self) -> "Database":
@@ -164,12 +171,23 @@ class Database:
             longest = min(2 * longest, _BACKOFF_LONGEST_S)
 
 
-def connect(cluster: str | None = None, timeout: float = 5.0) -> Database:
+def connect(
+    cluster: str | None = None, timeout: float = 5.0, *, key_file: _Path | None = None
+) -> Database:
     """Connects to "HOST:PORT,HOST:PORT...", or to $SCAR_CLUSTER.
 
-    `timeout` is the time in seconds that each request may take, retries included.
+    `timeout` is the time in seconds that each request may take, retries included. `key_file` names
+    the key to connect with: $SCAR_KEY_FILE if it is None, and no key if it is "".
     """
-    return Database(cluster, timeout)
+    return Database(cluster, timeout, key_file=key_file)
+
+
+def _key_path(key_file: _Path | None) -> bytes:
+    """Absolute, since each new thread reads the file, perhaps from another directory."""
+    path = os.fsencode(os.environ.get("SCAR_KEY_FILE", "") if key_file is None else key_file)
+    if b"\0" in path:
+        raise Invalid("the key file's name has a NUL character")
+    return os.path.abspath(path) if path else b""
 
 
 def _run_checked(function: Callable[[Transaction], _T], tx: Transaction) -> _T:

@@ -54,6 +54,12 @@ class Full(Error):
     __module__ = "scar"
 
 
+class Denied(Error):
+    """The key is missing or wrong, or its role does not allow the request."""
+
+    __module__ = "scar"
+
+
 _ABORTED = 3
 _BY_STATUS: dict[int, type[Error]] = {
     1: Unknown,
@@ -62,6 +68,7 @@ _BY_STATUS: dict[int, type[Error]] = {
     5: Invalid,
     6: TooLarge,
     7: Full,
+    10: Denied,
 }
 
 

@@ -30,6 +30,8 @@ _CALLBACK = [c_void_p, c_void_p]
 # Each name's result type, and its arguments after the client, transaction or result.
 _PROTOTYPES: dict[str, tuple[Any, list[Any]]] = {
     "scar_set_timeout_ms": (None, [c_uint]),
+    "scar_set_key_file": (c_int, [c_char_p]),
+    "scar_key_warning": (c_char_p, []),
     "scar_connect_async": (c_int, [c_char_p, *_CALLBACK]),
     "scar_cancel": (None, []),
     "scar_close": (None, []),

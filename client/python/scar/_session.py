@@ -28,7 +28,7 @@ class Page(NamedTuple):
 class Session:
     """One libscar client, which threads use in turn. It connects at its first request."""
 
-    def __init__(self, cluster: bytes | None, timeout_ms: int) -> None:
+    def __init__(self, cluster: bytes | None, timeout_ms: int, key_file: bytes) -> None:
         self._client: int | None = None
         self._library = _library.load()
         self._cluster = cluster
@@ -43,6 +43,9 @@ class Session:
         if self._client is None:
             raise MemoryError
         self._library.scar_set_timeout_ms(self._client, timeout_ms)
+        if status := self._library.scar_set_key_file(self._client, key_file):
+            raise error_of(status, self._library.scar_error(self._client))
+        self.key_warning: bytes | None = self._library.scar_key_warning(self._client)
 
     def __del__(self) -> None:
         self.close()
@@ -174,9 +177,10 @@ class _Lease:
 class Pool:
     """A session for each thread. It takes no lock, so a fork cannot catch it holding one."""
 
-    def __init__(self, cluster: bytes | None, timeout_ms: int) -> None:
+    def __init__(self, cluster: bytes | None, timeout_ms: int, key_file: bytes) -> None:
         self._cluster = cluster
         self._timeout_ms = timeout_ms
+        self._key_file = key_file
         self._closed = False
         self._start_afresh()
 
@@ -200,7 +204,7 @@ class Pool:
         try:
             return self._idle.pop()
         except IndexError:
-            session = Session(self._cluster, self._timeout_ms)
+            session = Session(self._cluster, self._timeout_ms, self._key_file)
             self._sessions.append(session)
             return session
 

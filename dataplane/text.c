@@ -1,4 +1,4 @@
-#include "ctrl/host/text.h"
+#include "dataplane/text.h"
 
 #include <ctype.h>
 #include <iconv.h>

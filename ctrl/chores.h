@@ -1,0 +1,29 @@
+/*
+ * Requests that are not transactions: maps, counters and administration. They are a few bytes each
+ * and may cost far more, so they queue, and an lcore does only a few in each turn of its loop.
+ */
+#pragma once
+
+#include "txn/engine.h"
+
+struct worker;
+
+struct chore {
+    STAILQ_ENTRY(chore) queue;
+    struct client_handle client;
+    struct wire_request header;
+    size_t size;
+    uint8_t body[];
+};
+
+struct chores {
+    STAILQ_HEAD(, chore) queue;
+    unsigned count;
+};
+
+/* Queues a request, or answers at once if its client may not make it, or not now. */
+void chores_submit(struct worker *worker, struct client *client, const struct wire_request *header,
+                   struct reader *body);
+
+/* Returns when it next has work. */
+uint64_t chores_poll(struct worker *worker);
