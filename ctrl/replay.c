@@ -58,7 +58,8 @@ static bool replay_rows(struct worker *worker, const struct log_header *header)
         struct logged_row *row = &rows[count];
         uint32_t table_id;
 
-        if (!log_next_row(&cursor, &table_id, &row->key, &row->image)) {
+        if (!log_next_row(&cursor, &table_id, &row->key, &row->image) ||
+            row->image.epoch > header->epoch) {
             shared_fatal(worker->shared, "the log holds a block of rows that does not parse");
             return false;
         }
