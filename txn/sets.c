@@ -26,7 +26,9 @@ void txn_reset(struct txn *txn)
         txn->chunks = chunk->next;
         engine_free(txn->engine, chunk);
     }
-    txn->now = (struct attempt){0};
+    /* In halves, each of which is a few stores. The whole would be a slow string instruction. */
+    memset(&txn->now, 0, sizeof(txn->now) / 2);
+    memset((char *)&txn->now + sizeof(txn->now) / 2, 0, sizeof(txn->now) / 2);
     txn->accesses = txn->inline_accesses;
     txn->capacity = TXN_INLINE_ACCESSES;
     txn->lookup = NULL;

@@ -8,10 +8,11 @@ import sys
 
 from scar_cluster.programs import version
 
-from . import disk, failures, speed
+from . import disk, failures, memif, speed
 from .lab import Benchmark, Failure, Lab, Row
 
-BENCHMARKS: dict[str, Benchmark] = {**speed.BENCHMARKS, **failures.BENCHMARKS, **disk.BENCHMARKS}
+BENCHMARKS: dict[str, Benchmark] = {**speed.BENCHMARKS, **memif.BENCHMARKS,
+                                    **failures.BENCHMARKS, **disk.BENCHMARKS}
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:

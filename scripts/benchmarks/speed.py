@@ -11,6 +11,9 @@ from .lab import Benchmark, Json, Lab, Row, longest_wait_ms
 # The authors' code on the machine of docs/performance.md, for runs without --peer.
 PEERS = {"ycsb": 560_000, "tpcc": 116_000, "replicated": 219_000}
 EPOCH_MS = 10
+JUMBO = ("--mtu", "9000", "--set", "mtu=9000")
+VARIANTS = {"with 9,000-byte frames": JUMBO, "over af_xdp": ("--pmd", "af_xdp"),
+            "with keys": ("--keys",)}
 
 
 def ratio_row(what: str, rate: float, base: float, of: str, target: float) -> Row:
@@ -51,7 +54,7 @@ def replicated(lab: Lab) -> Iterator[Row]:
     yield peer_row(lab, "YCSB, 3 nodes, af_packet", peak, "replicated", 5)
     yield Row("p99 at half that rate", f"{half['p99_us'] / 1000:.1f} ms", f"{2 * EPOCH_MS} ms",
               half["p99_us"] <= 2000 * EPOCH_MS)
-    for what, options in ("over af_xdp", ("--pmd", "af_xdp")), ("with keys", ("--keys",)):
+    for what, options in VARIANTS.items():
         with lab.cluster(*options) as cluster:
             rate = lab.ycsb(cluster)["txn_per_s"]
         yield Row(f"the same {what}", f"{rate:,.0f} txn/s, {rate / peak['txn_per_s']:.0%}")
@@ -60,10 +63,11 @@ def replicated(lab: Lab) -> Iterator[Row]:
 def wire(lab: Lab) -> Iterator[Row]:
     """YCSB sent by a client to three nodes, beside Redis with two replicas"""
     redis_rate, redis_bytes = redis.measure(lab.size(1_200_000, 2000), lab.size(400_000, 5000))
-    with lab.cluster() as cluster:
-        result = lab.ycsb(cluster, "--mode", "wire", "--skew", 0)
-    yield ratio_row("YCSB, 3 nodes, wire mode, uniform", result["txn_per_s"], redis_rate, "Redis's",
-                    5)
+    for what, options in (("YCSB, 3 nodes, wire mode, uniform", ()),
+                          ("the same with 9,000-byte frames", JUMBO)):
+        with lab.cluster(*options) as cluster:
+            result = lab.ycsb(cluster, "--mode", "wire", "--skew", 0)
+        yield ratio_row(what, result["txn_per_s"], redis_rate, "Redis's", 5)
     yield Row("Redis's memory for a 100-byte row", f"{redis_bytes:.0f} bytes")
 
 
