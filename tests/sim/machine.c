@@ -62,7 +62,10 @@ static void host_wake_disk(void *context, unsigned lcore)
     thread_wake_disk(&machine->disks[lcore]);
 }
 
-/* A node may stop only for a disk that has failed it. */
+/*
+ * A node may stop only for a disk that has failed it, or if its store was so nearly full that a
+ * replay, which places rows differently, does not fit. Then it gets the memory that it asks for.
+ */
 static void host_fatal(void *context, const char *message)
 {
     struct machine *machine = context;
@@ -72,7 +75,9 @@ static void host_fatal(void *context, const char *message)
         return;
     world_trace(world, "node %u stops: %s", machine->index + 1, message);
     REACHED(machine->sim, nodes_stopped_by_themselves);
-    if (!machine->drive.has_failed && machine->drive.harmed_through == 0)
+    if (machine->sim->scenario.tight_memory && strstr(message, "raise the memory setting") != NULL)
+        machine->sim->scenario.store_sizes[machine->index] *= 2;
+    else if (!machine->drive.has_failed && machine->drive.harmed_through == 0)
         world_fail(world, "node %u stopped for no good reason: %s", machine->index + 1, message);
     timer_set(world, &machine->exit, world->now_ns + random_scale(world, US, 20 * MS));
 }

@@ -17,19 +17,26 @@ static bool is_carried_out(const struct node_roster *roster, const struct wire_o
     }
 }
 
-/* An order that changes something, and that the cluster has no reason to refuse. */
+/* The order changes something, and the cluster has no reason to refuse it. */
+static bool is_worth_sending(const struct sim *sim, const struct wire_order *order)
+{
+    struct node_roster roster = sim->view.roster;
+
+    return !is_carried_out(&roster, order) &&
+           (order->action == ORDER_RECOVER ||
+            roster_order(&roster, order, &sim->scenario.node, roster.voters) == NULL);
+}
+
 static bool draw_order(struct sim *sim, struct wire_order *order)
 {
     static const uint8_t actions[] = {ORDER_ADD, ORDER_ADD, ORDER_DRAIN, ORDER_REMOVE,
                                       ORDER_REMOVE};
-    struct node_roster roster = sim->view.roster;
 
     *order = (struct wire_order){.action = actions[random_below(&sim->world, COUNT_OF(actions))]};
     order->node = random_below(&sim->world, sim->scenario.machines);
     order->address = network_address(order->node, 0);
     order->management = network_management_address(order->node);
-    return !is_carried_out(&roster, order) &&
-           roster_order(&roster, order, &sim->scenario.node, roster.voters) == NULL;
+    return is_worth_sending(sim, order);
 }
 
 static void begin_order(struct sim *sim)
@@ -69,7 +76,7 @@ static void operate(void *context)
     struct orders *orders = &sim->orders;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
 
-    if (orders->has_order && is_carried_out(&sim->view.roster, &orders->order))
+    if (orders->has_order && !is_worth_sending(sim, &orders->order))
         orders->has_order = false;
     if (!orders->has_order && orders->left > 0 && sim->view.id != 0)
         begin_order(sim);

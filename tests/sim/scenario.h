@@ -2,7 +2,7 @@
  * What kind of run a seed is: the cluster, the weather, the faults and the workload.
  *
  * Each seed leaves out a random part of the faults and of the workload, and so gives the rest more
- * room than an even mix would. A scenario does not change once it is drawn.
+ * room than an even mix would.
  */
 #pragma once
 
