@@ -40,6 +40,8 @@ const struct metric_name metric_names[] = {
     {"buffer_used", "buffer_used_bytes", "Memory in packets, open transactions and held replies.",
      .by_lcore = true},
     {"clients", "client_links", "Open links from clients.", .by_lcore = true},
+    {"client_memory", "client_memory_bytes", "Of the buffers, what clients' links pin.",
+     .by_lcore = true},
     {"log_bytes", "log_written_bytes_total", .help = "Bytes written to the log."},
     {"checkpoints", "checkpoints_total", .help = "Checkpoints of an lcore's rows."},
 

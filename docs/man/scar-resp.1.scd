@@ -29,6 +29,9 @@ Once it has reached the cluster and bound its port, it prints the address on sta
 *--cluster* _HOST_:_PORT_,...
 	Some of the cluster's nodes. One that answers is enough.
 
+*--key-file* _FILE_
+	The key to connect to them with. The client key is enough.
+
 *--password-file* _FILE_
 	Clients must give the file's one line to AUTH, as the user _default_. It is up to 512 bytes
 	of UTF-8, with no space at either end. Connections are not encrypted.
@@ -53,6 +56,9 @@ Once it has reached the cluster and bound its port, it prints the address on sta
 
 _SCAR_CLUSTER_
 	The default for *--cluster*.
+
+_SCAR_KEY_FILE_
+	The default for *--key-file*.
 
 # SIGNALS
 

@@ -39,9 +39,9 @@ def udp(payload, port=DATA.service_port, **ip_fields):
     return ipv4(struct.pack("!HHHH", 50000, port, 8 + len(payload), 0) + payload, **ip_fields)
 
 
-def rpc(payload=b"", kind=RPC_DATAGRAM, version=1, cluster=b"local"):
-    header = struct.pack("<2sBBHBQ36x", b"SC", version, kind, 59 + len(payload), 0,
-                         _xxh3(cluster, len(cluster)))
+def rpc(payload=b"", kind=RPC_DATAGRAM, version=1, cluster=b"local", link=0, sequence=0):
+    header = struct.pack("<2sBBHBQQQ20x", b"SC", version, kind, 59 + len(payload), 0,
+                         _xxh3(cluster, len(cluster)), link, sequence)
     return header + payload + struct.pack("<Q", _xxh3(header + payload, len(header + payload)))
 
 

@@ -2,7 +2,7 @@
 test('wire', executable('test_wire', 'test_wire.c', dependencies: [wire_dep, cmocka_dep]))
 
 rpc_net_lib = static_library('rpc_net', 'rpc_net.c', dependencies: [rpc_dep, cmocka_dep])
-foreach name : ['rpc_links', 'rpc_packets', 'rpc_stream']
+foreach name : ['rpc_keys', 'rpc_links', 'rpc_packets', 'rpc_quota', 'rpc_stream']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     link_with: rpc_net_lib, dependencies: [rpc_dep, cmocka_dep]), timeout: 120)
 endforeach
@@ -21,6 +21,10 @@ endforeach
 test('config', executable('test_config', 'test_config.c',
   c_args: '-DEXAMPLE_PATH="@0@"'.format(meson.project_source_root() / 'apps/scard/scard.conf'),
   dependencies: [config_dep, cmocka_dep]))
+test('raft_tunnel', executable('test_raft_tunnel', 'test_raft_tunnel.c',
+  dependencies: [host_dep, cmocka_dep]))
+test('freshness', executable('test_freshness', 'test_freshness.c',
+  dependencies: [node_dep, cmocka_dep]))
 test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
   dependencies: [host_dep, cmocka_dep]))
 

@@ -215,6 +215,7 @@ struct host *net_host(struct net *net, struct rpc_config config)
 
     host->net = net;
     host->address = (struct rpc_address){.ip = 0x0a000001, .port = (uint16_t)net->host_count++};
+    config.address = host->address;
     config.seed = net_random(net, UINT64_MAX);
     host->rpc = rpc_create(&config, &callbacks);
     return host;
