@@ -30,4 +30,5 @@ install_symlink('scar-cluster', pointing_to: '..' / scar_data / 'cluster',
 install_data('../README.md', install_dir: scar_docs)
 install_subdir('../docs', install_dir: scar_docs, exclude_directories: 'man')
 install_subdir('../examples', install_dir: scar_docs, exclude_files: 'meson.build')
+install_subdir('../monitoring', install_dir: scar_docs)
 install_data('../apps/scard/scard.conf', install_dir: scar_docs / 'examples')

@@ -56,6 +56,9 @@ and *abort* make transactions. *scarctl --help* lists every option.
 *--timeout* _SECONDS_
 	How long to keep trying.
 
+*--interval* _SECONDS_, *--count* _N_
+	How often *top* shows a frame, and how many; 0 for no end.
+
 *--json*
 	Print one JSON object.
 

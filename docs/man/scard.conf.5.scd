@@ -36,6 +36,9 @@ _/usr/share/doc/scar/docs/settings.md_ has them all, with their defaults and ran
 *durability*
 	*disk*, or *memory* to keep no rows on disk.
 
+*metrics_port*
+	The TCP port of _/metrics_ and _/health_ on the management address: 7380, or 0 for none.
+
 *procedures*
 	Shared objects with stored procedures, separated by commas.
 
