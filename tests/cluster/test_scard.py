@@ -89,7 +89,7 @@ def test_check_says_how_to_mend(host, changes, cause, remedy):
 
 def test_a_files_text_cannot_drive_the_terminal(host):
     result = run("scard", "--config", host.configure(poll="\x1b[2J"), "--check", check=False)
-    assert "line 8: poll must be" in result.stderr
+    assert "line 9: poll must be" in result.stderr
     assert "\x1b" not in result.stderr
 
 
