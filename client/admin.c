@@ -100,6 +100,13 @@ struct question {
     unsigned *unanswered;
 };
 
+static bool is_better(const struct wire_map *map, const struct wire_map *other)
+{
+    if (map->view != other->view)
+        return map->view > other->view;
+    return map->reason[0] == '\0' && other->reason[0] != '\0';
+}
+
 static void on_surveyed(void *context, const struct scar_result *result)
 {
     const struct question *question = context;
@@ -110,30 +117,63 @@ static void on_surveyed(void *context, const struct scar_result *result)
     --*question->unanswered;
     if (result->status != SCAR_OK || !wire_get_map(&reader, map))
         return;
-    if (survey->answered == 0 || map->view > survey->maps[survey->newest].view)
+    if (map->self != question->node)
+        return;
+    if (survey->answered == 0 || is_better(map, &survey->maps[survey->newest]))
         survey->newest = question->node;
     survey->answered |= 1ULL << question->node;
     survey->epochs[question->node] = result->epoch;
 }
 
-enum scar_status admin_survey(struct scar_client *client, unsigned patience_ms,
-                              struct admin_survey *survey)
+static uint64_t roster_of(const struct wire_map *map)
+{
+    return map->voters | map->invited;
+}
+
+static enum scar_status ask_all(struct scar_client *client, uint64_t nodes, unsigned patience_ms,
+                                struct admin_survey *survey)
 {
     struct admin_request request = {.kind = WIRE_MAP, .timeout_ms = patience_ms};
     struct question questions[WIRE_NODES_MAX];
-    enum scar_status status = admin_connect(client);
+    enum scar_status status = SCAR_OK;
     unsigned unanswered = 0;
 
-    survey->answered = 0;
-    for (; status == SCAR_OK && request.node < client->routing.map.node_count; request.node++) {
-        if (!(client->routing.nodes >> request.node & 1))
-            continue;
+    for (; status == SCAR_OK && nodes != 0; nodes &= nodes - 1) {
+        request.node = (unsigned)__builtin_ctzll(nodes);
         questions[request.node] = (struct question){survey, request.node, &unanswered};
         status = admin_send_async(client, &request, on_surveyed, &questions[request.node]);
         unanswered += status == SCAR_OK;
     }
     while (unanswered > 0)
         scar_poll(client, -1);
+    return status;
+}
+
+/* A reply from a newer view has made the client ask for that map already. */
+static void await_map(struct scar_client *client, uint32_t view, unsigned patience_ms)
+{
+    uint64_t deadline_ns = client_now_ns(client) + patience_ms * NS_PER_MS;
+
+    while (client->routing.map.view < view && client_now_ns(client) < deadline_ns)
+        scar_poll(client, 1);
+}
+
+/* The answers may name nodes that the client had not heard of, and those are asked in turn. */
+enum scar_status admin_survey(struct scar_client *client, unsigned patience_ms,
+                              struct admin_survey *survey)
+{
+    enum scar_status status = admin_connect(client);
+    uint64_t asked = 0;
+
+    survey->answered = 0;
+    while (status == SCAR_OK && (roster_of(&client->routing.map) & ~asked) != 0) {
+        uint64_t nodes = roster_of(&client->routing.map) & ~asked;
+
+        asked |= nodes;
+        status = ask_all(client, nodes, patience_ms, survey);
+        if (survey->answered != 0)
+            await_map(client, survey->maps[survey->newest].view, patience_ms);
+    }
     if (status == SCAR_OK && survey->answered == 0)
         return client_error(client, SCAR_UNAVAILABLE, "no node answers");
     return status;
@@ -182,6 +222,9 @@ enum scar_status admin_check_health(struct scar_client *client, const struct adm
         if (map->view != newest->view)
             return client_error(client, SCAR_UNAVAILABLE, "node %u is still in view %u", node + 1,
                                 map->view);
+        if (map->raft_voters != 0 && (newest->members & ~map->raft_voters) != 0)
+            return client_error(client, SCAR_UNAVAILABLE, "node %d has no vote in Raft yet",
+                                __builtin_ctzll(newest->members & ~map->raft_voters) + 1);
     }
     return check_partitions(client, newest);
 }

@@ -74,7 +74,7 @@ enum scar_status admin_load(struct scar_client *client, unsigned node, unsigned 
 /* What each node says of the cluster. Too large for a stack. */
 struct admin_survey {
     uint64_t answered;
-    unsigned newest; /* of those, a node with the highest view */
+    unsigned newest; /* of those, a node with the highest view, and a serving one if any is */
     uint64_t epochs[WIRE_NODES_MAX];
     struct wire_map maps[WIRE_NODES_MAX];
 };

@@ -23,6 +23,19 @@ static uint64_t nodes_of(const struct wire_map *map)
     return nodes;
 }
 
+/* A number may pass to another address, and an address to another number. */
+static int node_at(const struct wire_map *map, struct rpc_address address)
+{
+    for (unsigned node = 0; node < map->node_count; node++) {
+        struct rpc_address first = map->nodes[node];
+
+        if (first.ip == address.ip && first.port <= address.port &&
+            address.port < first.port + map->lcores)
+            return (int)node;
+    }
+    return NO_NODE;
+}
+
 static const struct wire_table *find_table(const struct routing *routing, uint32_t id)
 {
     for (unsigned i = 0; i < routing->map.table_count; i++) {
@@ -211,8 +224,11 @@ static void adopt_map(struct scar_client *client)
     struct channel *channel;
 
     STAILQ_FOREACH (channel, &client->channels, entry) {
-        if (bit_of(channel) & left)
+        int node = node_at(&routing->incoming, channel->address);
+
+        if ((bit_of(channel) & left) || (channel->node != NO_NODE && node != channel->node))
             channel_close(channel);
+        channel->node = node;
     }
     routing->map = routing->incoming;
     routing->nodes = nodes_of(&routing->map);
@@ -238,7 +254,7 @@ static bool is_from_new_cluster(const struct scar_client *client, const struct w
         return false;
     if (map->view < known->view)
         return client->now_ns >= routing->confirmed_ns + VIEW_TRUST_NS;
-    return map->node_count != known->node_count || map->lcores != known->lcores ||
+    return map->voters != known->voters || map->lcores != known->lcores ||
            map->partitions != known->partitions || map->table_count != known->table_count;
 }
 
@@ -250,7 +266,6 @@ bool routing_note_map(struct channel *channel, const struct wire_reply *reply, s
 
     if (!wire_get_map(&body, &routing->incoming) || nodes_of(map) == 0)
         return false;
-    channel->node = map->self;
     if (!routing->has_map || map->view > routing->map.view) {
         adopt_map(client);
     } else if (is_from_new_cluster(client, map)) {
@@ -290,7 +305,7 @@ void routing_watch(struct scar_client *client)
 {
     struct routing *routing = &client->routing;
     uint64_t avoided = (routing->silent | routing->refusing) & routing->map.members;
-    bool lost = !routing->has_map || (routing->nodes & ~routing->silent) == 0;
+    bool lost = (routing->map.members & ~avoided) == 0;
     bool troubled = !TAILQ_EMPTY(&client->waiting);
     struct channel *channel;
 

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "ctrl/planner.h"
 #include "ctrl/worker.h"
 #include "store/scan.h"
 
@@ -34,10 +35,15 @@ static void send_map(struct worker *worker, struct client_handle client, uint32_
     map->draining = roster->draining;
     map->leaving = roster->leaving;
     map->on_disk = config->on_disk;
+    map->raft_voters = worker->status.raft_voters;
+    map->raft_leader = worker->status.raft_leader;
+    memset(map->management, 0, sizeof(map->management));
     memset(map->nodes, 0, sizeof(map->nodes));
     map->nodes[config->self] = config->addresses[config->self];
-    FOR_EACH_NODE (node, roster_known(roster))
+    FOR_EACH_NODE (node, roster_known(roster)) {
         map->nodes[node] = roster->addresses[node];
+        map->management[node] = roster->management[node];
+    }
     memcpy(map->placement, worker->view.placement,
            worker->view.partition_count * sizeof(map->placement[0]));
     for (unsigned i = 0; i < map->table_count; i++)
@@ -208,9 +214,12 @@ static const char *check_order(const struct worker *worker, const struct wire_or
     if (!has_node(order->keep, worker->config->self) || (order->keep & ~roster.voters))
         return "the nodes to keep must be in the cluster, with this one among them";
     if (roster.voters != order->keep && is_majority(&roster, worker->status.reachable))
-        return "this node hears a majority, so there is nothing to recover from";
+        return "this node hears a majority, so there is nothing to recover from; if some of those "
+               "nodes are blank, stop them first";
     if (worker->status.reachable & roster.voters & ~order->keep)
         return "this node still hears a node that is not among those to keep";
+    if (worker->member && first_uncovered(&worker->view, order->keep) >= 0)
+        return "the nodes to keep have no copy of some partitions: restore a backup instead";
     return NULL;
 }
 
@@ -224,7 +233,8 @@ static void take_order(struct worker *worker, struct client_handle client, uint3
     if (wire_get_order(body, &note.order.body))
         error = check_order(worker, order);
     if (error == NULL &&
-        (order->action != ORDER_RECOVER || order->keep != worker->view.roster.voters))
+        (order->action != ORDER_RECOVER || order->keep != worker->view.roster.voters ||
+         worker->status.raft_leader == 0))
         worker_tell_control(worker, note);
     client_answer(&worker->engine, client, tag, error != NULL ? WIRE_INVALID : WIRE_OK, error);
 }

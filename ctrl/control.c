@@ -138,6 +138,7 @@ void control_apply(struct control *control, const uint8_t *entry, size_t size, b
     stop_serving(control, STANDING_ENTERING);
     view_copy(&control->view, view);
     control->view_ns = control->now_ns;
+    control->callers = 0;
     control->offered = false;
     control->fenced = 0;
     control->copied = 0;
@@ -181,8 +182,10 @@ static void take_order(struct control *control, const struct note *note)
 static void take_note(struct control *control, unsigned lcore, const struct note *note)
 {
     if (note->kind == NOTE_HEARTBEAT) {
-        detector_receive(control, &note->heartbeat.body, note->heartbeat.address,
-                         note->heartbeat.received_ns);
+        detector_note_caller(control, &note->heartbeat.body, note->heartbeat.address);
+        if (!note->heartbeat.unproven)
+            detector_receive(control, &note->heartbeat.body, note->heartbeat.address,
+                             note->heartbeat.received_ns);
     } else if (note->kind == NOTE_ORDER) {
         take_order(control, note);
     } else if (note->kind == NOTE_INSTALLED) {
@@ -320,6 +323,9 @@ static void watch(struct control *control)
     const char *fault = control->wants_change ? "has planned a new one" : NULL;
     unsigned culprit = control->config->self;
 
+    /* The majority has come back before the order to go on without it took effect. */
+    if (control->now_ns - control->view_ns > ORDER_TIMEOUTS * control->config->failure_timeout_ns)
+        control->forced = 0;
     if (control->fenced != 0)
         fault = control->view.cold ? "has loaded its log" : "could not finish an epoch";
     FOR_EACH_NODE (node, roster_known(&control->view.roster) & ~node_bit(control->config->self)) {
@@ -337,12 +343,15 @@ static void watch(struct control *control)
 
 static bool same_status(const struct status *a, const struct status *b)
 {
-    return a->reachable == b->reachable && strcmp(a->reason, b->reason) == 0;
+    return a->reachable == b->reachable && a->raft_voters == b->raft_voters &&
+           a->raft_leader == b->raft_leader && strcmp(a->reason, b->reason) == 0;
 }
 
 static void post_status(struct control *control)
 {
-    struct note note = {.kind = NOTE_STATUS, .status.reachable = detector_hears(control)};
+    struct note note = {
+        .kind = NOTE_STATUS,
+        .status = {detector_hears(control), control->raft_voters, control->raft_leader}};
 
     /* The lcores may be serving already. */
     if (control->standing == STANDING_ENTERING && control->installing != 0 && !control->view.cold)
@@ -382,6 +391,13 @@ uint64_t control_poll(struct control *control)
     post_status(control);
     planner_poll(control);
     return control->wants_change != control->sent.wants_change ? 0 : due_ns;
+}
+
+void control_roster(const struct control *control, struct node_roster *roster)
+{
+    *roster = control->view.roster;
+    if (control->forced != 0)
+        roster_keep(roster, control->forced);
 }
 
 void control_retire(struct control *control)

@@ -14,6 +14,7 @@
 /* Another node, as this one hears it. */
 struct neighbour {
     struct heartbeat last; /* incarnation 0 until one arrives */
+    struct rpc_address caller_address;
     uint64_t received_ns;
     uint64_t silent_ns;        /* not counting time in which this thread did not run */
     uint64_t mismatch_ns;      /* when it was last heard with other settings or procedures */
@@ -33,6 +34,9 @@ struct control {
     uint64_t fingerprint;
     uint64_t founders;
     uint64_t gossip[NODE_GOSSIP_WORDS];
+    uint64_t raft_voters;
+    uint8_t raft_leader;
+    uint64_t callers; /* before its first view: nodes heard that are in a cluster already */
 
     uint64_t log_id; /* 0 until the disk threads have opened the logs */
     enum log_state log_state;
@@ -78,6 +82,9 @@ uint64_t control_poll(struct control *control);
 void control_retire(struct control *control);
 bool control_has_retired(const struct control *control);
 
+/* The view's, less the nodes that the operator has given up for lost. */
+void control_roster(const struct control *control, struct node_roster *roster);
+
 /* Takes a view from Raft. An entry counts only if it follows the current view. */
 void control_apply(struct control *control, const uint8_t *entry, size_t size, bool is_snapshot);
 
@@ -90,6 +97,8 @@ const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE]);
 
 /* detector.c */
 void detector_advance(struct control *control, uint64_t now_ns);
+void detector_note_caller(struct control *control, const struct heartbeat *heartbeat,
+                          struct rpc_address from);
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
                       struct rpc_address from, uint64_t received_ns);
 uint64_t detector_beat(struct control *control); /* returns when it is next due */

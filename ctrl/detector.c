@@ -42,11 +42,22 @@ static bool is_heard(const struct control *control, const struct neighbour *neig
            neighbour->silent_ns < control->config->failure_timeout_ns;
 }
 
+static uint64_t known_nodes(const struct control *control)
+{
+    return roster_known(&control->view.roster) | control->callers;
+}
+
+static struct rpc_address address_of(const struct control *control, unsigned node)
+{
+    return has_node(control->callers, node) ? control->neighbours[node].caller_address
+                                            : control->view.roster.addresses[node];
+}
+
 uint64_t detector_hears(const struct control *control)
 {
     uint64_t nodes = node_bit(control->config->self);
 
-    FOR_EACH_NODE (node, roster_known(&control->view.roster))
+    FOR_EACH_NODE (node, known_nodes(control))
         if (is_heard(control, &control->neighbours[node]))
             nodes |= node_bit(node);
     return nodes;
@@ -56,7 +67,7 @@ uint64_t detector_mismatched(const struct control *control)
 {
     uint64_t nodes = 0;
 
-    FOR_EACH_NODE (node, roster_known(&control->view.roster)) {
+    FOR_EACH_NODE (node, known_nodes(control)) {
         uint64_t heard_ns = control->neighbours[node].mismatch_ns;
 
         if (heard_ns != 0 && control->now_ns - heard_ns < 5 * control->config->failure_timeout_ns)
@@ -89,14 +100,27 @@ static bool is_alike(const struct control *control, const struct heartbeat *hear
            (!forming || heartbeat->founders == control->founders);
 }
 
+/* A blank node's file may be older than the roster, and must not hide the leader from it. */
+void detector_note_caller(struct control *control, const struct heartbeat *heartbeat,
+                          struct rpc_address from)
+{
+    struct neighbour *neighbour = &control->neighbours[heartbeat->node];
+
+    if (control->view.id != 0 || heartbeat->view == 0 || heartbeat->node == control->config->self ||
+        (is_heard(control, neighbour) && address_of(control, heartbeat->node).ip != from.ip))
+        return;
+    control->callers |= node_bit(heartbeat->node);
+    neighbour->caller_address = from;
+}
+
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
                       struct rpc_address from, uint64_t received_ns)
 {
     struct neighbour *neighbour = &control->neighbours[heartbeat->node];
 
     if (heartbeat->node == control->config->self ||
-        !has_node(roster_known(&control->view.roster), heartbeat->node) ||
-        control->view.roster.addresses[heartbeat->node].ip != from.ip)
+        !has_node(known_nodes(control), heartbeat->node) ||
+        address_of(control, heartbeat->node).ip != from.ip)
         return;
     if (!is_alike(control, heartbeat)) {
         neighbour->mismatch_ns = control->now_ns;
@@ -156,10 +180,9 @@ uint64_t detector_leases_end_ns(const struct control *control)
 static void send_to(struct control *control, unsigned node)
 {
     struct neighbour *neighbour = &control->neighbours[node];
-    struct note note = {.kind = NOTE_HEARTBEAT,
-                        .heartbeat = {.body = control->sent,
-                                      .address = control->view.roster.addresses[node],
-                                      .to = node}};
+    struct note note = {
+        .kind = NOTE_HEARTBEAT,
+        .heartbeat = {.body = control->sent, .address = address_of(control, node), .to = node}};
 
     if (control->standing == STANDING_SERVING && neighbour->last.view == control->view.id &&
         neighbour->last.standing <= STANDING_SERVING &&
@@ -185,7 +208,7 @@ static bool says_more(const struct heartbeat *now, const struct heartbeat *befor
 uint64_t detector_beat(struct control *control)
 {
     const struct node_config *config = control->config;
-    uint64_t others = roster_known(&control->view.roster) & ~node_bit(config->self);
+    uint64_t others = known_nodes(control) & ~node_bit(config->self);
     struct heartbeat heartbeat = {
         .node = (uint8_t)config->self,
         .standing = (uint8_t)control->standing,

@@ -71,18 +71,22 @@ void control_explain(const struct control *control, struct status *status)
     struct census census = take_census(control);
     uint64_t mismatched = detector_mismatched(control);
     bool member = has_node(census.present, config->self);
+    struct node_roster roster;
     char nodes[NODE_LIST_SIZE];
 
+    control_roster(control, &roster);
     status->refusing = true;
     if (mismatched != 0 && !member)
         SAY(status, "this node's settings, tables or procedures differ from those of node %s",
             node_list(mismatched, nodes));
-    else if (!has_node(roster_known(&view->roster), config->self) ||
-             (config->joining && view->id == 0))
+    else if ((control->callers & census.heard) != 0)
+        SAY(status, "this node has no view yet, and waits for Raft's leader to send the log");
+    else if (!has_node(roster_known(&roster), config->self) || (config->joining && view->id == 0))
         SAY(status, "this node is not in the cluster: add it with 'scarctl node add'");
-    else if (!is_majority(&view->roster, census.heard))
-        SAY(status, "no majority: of %u nodes, this one hears only %s",
-            count_nodes(view->roster.voters), node_list(census.heard, nodes));
+    else if (!is_majority(&roster, census.heard))
+        SAY(status, "no majority: of %u nodes, this one hears only %s%s",
+            count_nodes(roster.voters), node_list(census.heard, nodes),
+            view->id == 0 ? "; are the others running, with the same cluster name?" : "");
     else if (first_uncovered(view, census.present) >= 0)
         explain_loss(control, &census, status);
     else if (view->id == 0)

@@ -38,6 +38,8 @@ enum note_kind {
 /* What the control thread knows that clients should hear. */
 struct status {
     uint64_t reachable;
+    uint64_t raft_voters;
+    uint8_t raft_leader;
     bool refusing;
     char reason[WIRE_REASON_MAX + 1]; /* why the node is not serving; empty if it is */
 };
@@ -50,7 +52,8 @@ struct note {
             struct heartbeat body;
             struct rpc_address address; /* of the other node */
             uint64_t received_ns;
-            unsigned to; /* the node that it is for */
+            unsigned to;   /* the node that it is for */
+            bool unproven; /* it may be a replay, and tells only where its sender might be */
         } heartbeat;
         struct {
             uint64_t number;

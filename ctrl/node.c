@@ -96,9 +96,7 @@ bool node_disk_poll(struct node *node, unsigned lcore)
 
 uint32_t node_roster(const struct node *node, struct node_roster *roster)
 {
-    *roster = node->control.view.roster;
-    if (node->control.forced != 0)
-        roster_keep(roster, node->control.forced);
+    control_roster(&node->control, roster);
     return node->control.view.id;
 }
 
@@ -111,6 +109,17 @@ bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GO
 {
     memcpy(words, detector_heartbeat(&node->control, other)->gossip, sizeof(node->control.gossip));
     return has_node(detector_hears(&node->control), other);
+}
+
+bool node_hears_mismatch(const struct node *node)
+{
+    return detector_mismatched(&node->control) != 0;
+}
+
+void node_set_raft(struct node *node, uint64_t voters, unsigned leader)
+{
+    node->control.raft_voters = voters;
+    node->control.raft_leader = (uint8_t)leader;
 }
 
 void node_retire(struct node *node)
@@ -131,6 +140,11 @@ void node_apply(struct node *node, const uint8_t *entry, size_t size)
 void node_restore(struct node *node, const uint8_t *snapshot, size_t size)
 {
     control_apply(&node->control, snapshot, size, true);
+}
+
+uint32_t node_entry_view(const uint8_t *entry, size_t size)
+{
+    return view_peek_id(entry, size);
 }
 
 size_t node_snapshot(const struct node *node, uint8_t *snapshot)

@@ -153,6 +153,12 @@ uint32_t node_roster(const struct node *node, struct node_roster *roster);
 void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS]);
 bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS]);
 
+/* Whether it hears a node whose settings, procedures or founders are not its own. */
+bool node_hears_mismatch(const struct node *node);
+
+/* For the map: Raft's committed voters, and its leader, counted from 1, or 0. */
+void node_set_raft(struct node *node, uint64_t voters, unsigned leader);
+
 /*
  * Asks for a view without this node, so that it can stop without failing a transaction. Keep
  * polling until node_has_retired(), which comes soon whether or not such a view is possible.
@@ -163,6 +169,9 @@ bool node_has_retired(const struct node *node);
 /* Takes a committed Raft entry or a snapshot. Call node_control_poll() afterwards. */
 void node_apply(struct node *node, const uint8_t *entry, size_t size);
 void node_restore(struct node *node, const uint8_t *snapshot, size_t size);
+
+/* The number of the view that an entry proposes. */
+uint32_t node_entry_view(const uint8_t *entry, size_t size);
 
 /* Writes the state that the entries so far have built, at most NODE_ENTRY_MAX bytes. */
 size_t node_snapshot(const struct node *node, uint8_t *snapshot);

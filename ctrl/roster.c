@@ -17,18 +17,13 @@ static bool same_address(struct rpc_address a, struct rpc_address b)
     return a.ip == b.ip && a.port == b.port;
 }
 
-static bool is_taken(const struct node_roster *roster, const struct wire_order *order,
-                     unsigned lcores)
+/* A data plane answers ARP for its IP address, so no two can share one. */
+static bool is_taken(const struct node_roster *roster, const struct wire_order *order)
 {
-    FOR_EACH_NODE (node, roster_known(roster)) {
-        struct rpc_address address = roster->addresses[node];
-
-        if (address.ip == order->address.ip && address.port < order->address.port + lcores &&
-            order->address.port < address.port + lcores)
+    FOR_EACH_NODE (node, roster_known(roster))
+        if (roster->addresses[node].ip == order->address.ip ||
+            same_address(roster->management[node], order->management))
             return true;
-        if (same_address(roster->management[node], order->management))
-            return true;
-    }
     return false;
 }
 
@@ -49,7 +44,7 @@ static const char *add(struct node_roster *roster, const struct wire_order *orde
     if (order->address.ip == 0 || order->management.ip == 0 || order->address.port == 0 ||
         order->management.port == 0 || order->address.port > UINT16_MAX - config->lcores)
         return "a new node needs a data address and a management address";
-    if (is_taken(roster, order, config->lcores))
+    if (is_taken(roster, order))
         return "another node has that address";
     if ((count_nodes(roster_known(roster)) + 1) * config->lcores > config->partitions)
         return "the cluster has too few partitions for more lcores";

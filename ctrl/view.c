@@ -38,6 +38,13 @@ size_t view_encode(const struct view *view, uint8_t *entry)
     return (size_t)(at - entry);
 }
 
+uint32_t view_peek_id(const uint8_t *entry, size_t size)
+{
+    struct reader reader = reader_of(entry, size);
+
+    return get_u8(&reader) == VIEW_FORMAT ? get_u32(&reader) : 0;
+}
+
 bool view_decode(struct view *view, const uint8_t *entry, size_t size)
 {
     struct reader reader = reader_of(entry, size);

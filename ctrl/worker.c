@@ -142,11 +142,13 @@ static void on_datagram(void *context, struct rpc_address from, const uint8_t *d
     struct reader echo = reader_of(data + HEARTBEAT_SIZE, size - HEARTBEAT_SIZE);
 
     /* Without keys an echo would prove nothing, and only delay the first contact. */
-    if (worker->config->key.role == RPC_ROLE_NONE ||
-        freshness_admit(&worker->freshness, &note.heartbeat.body, echo, worker->engine.now_ns))
+    note.heartbeat.unproven =
+        worker->config->key.role != RPC_ROLE_NONE &&
+        !freshness_admit(&worker->freshness, &note.heartbeat.body, echo, worker->engine.now_ns);
+    worker->engine.counters.heartbeats_stale += note.heartbeat.unproven;
+    /* Before its first view, a node may not know whom to send the heartbeats that are echoed. */
+    if (!note.heartbeat.unproven || worker->view.id == 0)
         worker_tell_control(worker, note);
-    else
-        worker->engine.counters.heartbeats_stale++;
 }
 
 static void on_opened(void *context, struct rpc_link *link)
@@ -237,7 +239,8 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     worker->shared = shared;
     worker->config = config;
     worker->lcore = lcore;
-    worker->status = (struct status){node_bit(config->self), true, "the node is starting"};
+    worker->status = (struct status){
+        .reachable = node_bit(config->self), .refusing = true, .reason = "the node is starting"};
     worker->freshness.incarnation = shared->incarnation;
     worker->freshness.failure_timeout_ns = config->failure_timeout_ns;
     STAILQ_INIT(&worker->chores.queue);

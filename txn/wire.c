@@ -7,7 +7,7 @@
 
 #define REQUEST_SIZE 6
 #define IDENTITY_SIZE 28
-#define MAP_FIXED_SIZE 60
+#define MAP_FIXED_SIZE 69
 
 uint32_t wire_name_id(const char *name)
 {
@@ -304,7 +304,7 @@ size_t wire_map_size(const struct wire_map *map)
 {
     size_t size = MAP_FIXED_SIZE + 1 + strlen(map->protocol) + 1 + strlen(map->reason);
 
-    size += (size_t)map->node_count * 6 + ((size_t)map->partitions + map->lcores) * 17;
+    size += (size_t)map->node_count * 12 + ((size_t)map->partitions + map->lcores) * 17;
     for (unsigned i = 0; i < map->table_count; i++)
         size += 3 + strlen(map->tables[i].name);
     return size;
@@ -339,7 +339,12 @@ uint8_t *wire_put_map(uint8_t *at, const struct wire_map *map)
     at = put_u64(at, map->invited);
     at = put_u64(at, map->draining);
     at = put_u64(at, map->leaving);
-    return put_u8(at, map->on_disk);
+    at = put_u8(at, map->on_disk);
+    at = put_u64(at, map->raft_voters);
+    at = put_u8(at, map->raft_leader);
+    for (unsigned i = 0; i < map->node_count; i++)
+        at = wire_put_address(at, map->management[i]);
+    return at;
 }
 
 static bool get_map_shape(struct reader *reader, struct wire_map *map)
@@ -384,5 +389,9 @@ bool wire_get_map(struct reader *reader, struct wire_map *map)
     map->draining = get_u64(reader);
     map->leaving = get_u64(reader);
     map->on_disk = get_u8(reader);
+    map->raft_voters = get_u64(reader);
+    map->raft_leader = get_u8(reader);
+    for (unsigned i = 0; i < map->node_count; i++)
+        map->management[i] = wire_get_address(reader);
     return !reader->failed;
 }

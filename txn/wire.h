@@ -255,6 +255,9 @@ struct wire_map {
     uint64_t draining; /* of the voters */
     uint64_t leaving;  /* of those */
     bool on_disk;
+    uint64_t raft_voters; /* they follow `voters`; 0 if this node does not know them */
+    uint8_t raft_leader;  /* counted from 1, or 0 */
+    struct rpc_address management[WIRE_NODES_MAX];
 };
 
 uint32_t wire_name_id(const char *name); /* never 0 */

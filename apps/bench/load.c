@@ -119,7 +119,7 @@ static bool run_loader(struct loader *loader, struct failure *failure)
     enum outcome outcome = IN_DOUBT;
 
     loader->transactions = count_transactions(loader);
-    if ((unsigned)__builtin_popcountll(members) == loader->session->nodes)
+    if ((loader->session->nodes & ~members) == 0)
         outcome = attempt(loader, MODE_NODE, failure);
     if (outcome == IN_DOUBT)
         outcome = attempt(loader, MODE_WIRE, failure);

@@ -102,8 +102,7 @@ static void count_rises(struct probe *probe, json_t *counters)
         json_object_clear(probe->counters);
         probe->monitor->stats->restarts++;
     }
-    json_object_foreach(counters, name, value)
-    {
+    json_object_foreach (counters, name, value) {
         uint64_t before = value_in(probe->counters, name);
         uint64_t now = (uint64_t)json_integer_value(value);
 
@@ -152,7 +151,7 @@ static void send_to(struct probe *probe, struct admin_request request, scar_call
 {
     const struct session *session = probe->monitor->session;
 
-    request.node = probe->worker / session->lcores;
+    request.node = session_node_of(session, probe->worker);
     request.lcore = probe->worker % session->lcores;
     request.timeout_ms = PATIENCE_MS;
     probe->busy = admin_send_async(session->client, &request, done, probe) == SCAR_OK;
@@ -186,7 +185,7 @@ static bool is_expected(const struct probe *probe)
 {
     const struct session *session = probe->monitor->session;
 
-    return !probe->silent && session_is_member(session, probe->worker / session->lcores);
+    return !probe->silent && session_is_member(session, session_node_of(session, probe->worker));
 }
 
 bool monitor_is_ready(const struct probe *probe)

@@ -17,7 +17,7 @@ static json_t *cluster_json(const struct run *run)
     const struct wire_map *map = admin_map(run->session->client);
     json_t *cluster = json_pack("{s:o}", "protocol", cli_json_text(map->protocol));
 
-    set_count(cluster, "nodes", map->node_count);
+    set_count(cluster, "nodes", __builtin_popcountll(run->session->nodes));
     set_count(cluster, "lcores", map->lcores);
     set_count(cluster, "replicas", map->replicas);
     set_count(cluster, "partitions", map->partitions);

@@ -82,10 +82,11 @@ bool session_open(struct session *session, const char *cluster, const char *key_
 
     const struct wire_map *map = admin_map(session->client);
 
-    session->nodes = map->node_count;
+    session->nodes = map->voters & ~map->leaving;
     session->lcores = map->lcores;
-    session->shape = (struct scar_worker){.workers = session->nodes * session->lcores,
-                                          .partitions = map->partitions};
+    session->shape =
+        (struct scar_worker){.workers = __builtin_popcountll(session->nodes) * session->lcores,
+                             .partitions = map->partitions};
     scar_set_timeout_ms(session->client, TIMEOUT_MS);
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
     catch_signals();
@@ -117,6 +118,15 @@ struct scar_worker session_worker(const struct session *session, unsigned index)
     worker.index = index;
     arc4random_buf(&worker.seed, sizeof(worker.seed));
     return worker;
+}
+
+unsigned session_node_of(const struct session *session, unsigned worker)
+{
+    uint64_t nodes = session->nodes;
+
+    for (unsigned skip = worker / session->lcores; skip > 0; skip--)
+        nodes &= nodes - 1;
+    return (unsigned)__builtin_ctzll(nodes);
 }
 
 bool session_is_member(const struct session *session, unsigned node)

@@ -21,7 +21,7 @@ struct session {
     struct scar_client *client;
     struct transport transport;
     struct scar_worker shape; /* the cluster's workers and partitions when the session opened */
-    unsigned nodes;
+    uint64_t nodes;           /* whose lcores are the workers, in order */
     unsigned lcores;
 };
 
@@ -38,6 +38,7 @@ void session_wait(struct session *session, uint64_t until_ns);
 /* Worker `index`, with a fresh seed. */
 struct scar_worker session_worker(const struct session *session, unsigned index);
 
+unsigned session_node_of(const struct session *session, unsigned worker);
 bool session_is_member(const struct session *session, unsigned node);
 
 /* The first SIGINT, SIGTERM, SIGHUP or SIGPIPE since the session opened, or 0. */

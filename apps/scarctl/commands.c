@@ -47,6 +47,7 @@ static const struct command {
     {"import", "[FILE]", 0, 1, NOT_IN_SHELL, command_import, "put the rows of JSON Lines"},
     {"key", "new|derive ROLE FILE", 0, ANY, OFFLINE, command_key,
      "write a new cluster key, or its admin or client key"},
+    {"node", "ACTION ...", 1, ANY, OFFLINE, command_node, "list or change the nodes, as below"},
     {"begin", "[snapshot]", 0, 1, SHELL_ONLY, command_begin, "start a transaction"},
     {"commit", "", 0, 0, SHELL_ONLY | OFFLINE, command_commit, "apply its writes"},
     {"abort", "", 0, 0, SHELL_ONLY | OFFLINE, command_abort, "discard them"},
@@ -64,6 +65,8 @@ void commands_describe(bool in_shell)
             printf("  %s %-*s %s\n", command->name, 23 - (int)strlen(command->name),
                    command->operands, command->summary);
     }
+    puts("\nActions of node:");
+    nodes_describe();
 }
 
 int report_failure(const struct session *session, int exit_status, const char *code,
@@ -153,6 +156,8 @@ static int check_usage(const struct session *session, const struct command *comm
         return report_usage(session, "%s does not take --raw", command->name);
     if (session->from_stdin && !(command->flags & TAKES_STDIN))
         return report_usage(session, "%s does not take --stdin", command->name);
+    if (session->accept_data_loss && command->run != command_node)
+        return report_usage(session, "%s does not take --accept-data-loss", command->name);
     if (session->from_stdin && count != 1)
         return report_usage(session, "with --stdin, %s takes one operand", command->name);
     if (!session->from_stdin && (count < command->min_operands || count > command->max_operands))

@@ -24,6 +24,7 @@ static const struct option options[] = {
     {"interval", required_argument, NULL, 'I'},
     {"key-file", required_argument, NULL, 'k'},
     {"version", no_argument, NULL, 'v'},
+    {"accept-data-loss", no_argument, NULL, 'a'},
     {0},
 };
 
@@ -39,7 +40,7 @@ static _Noreturn void print_help(void)
          "  --cluster HOST:PORT,...  some of the nodes ($SCAR_CLUSTER)\n"
          "  --key-file FILE          the key to connect with, or to derive from ($SCAR_KEY_FILE)\n"
          "  --table NAME             the table of the keys (default)\n"
-         "  --timeout SECONDS        for each request (5), or for all of wait (60)\n"
+         "  --timeout SECONDS        for each request (5), or all of wait (60) or node (600)\n"
          "  --isolation LEVEL        of call and begin: serializable, or snapshot\n"
          "  --stdin                  take put's value, or call's whole input, from standard input\n"
          "  --raw                    print get's value or call's reply exactly, with no newline\n"
@@ -86,6 +87,9 @@ static void take_option(struct session *session, int option, const char *written
         break;
     case 's':
         session->from_stdin = true;
+        break;
+    case 'a':
+        session->accept_data_loss = true;
         break;
     case 'r':
         session->raw = true;
@@ -156,6 +160,8 @@ int main(int argc, char **argv)
         cli_fail("--check and --merge need a command");
     if (count == 0 && (session.has_count || session.interval_ms > 0))
         cli_fail("--count and --interval belong to top");
+    if (count == 0 && session.accept_data_loss)
+        cli_fail("--accept-data-loss needs the command node recover");
     session.client = scar_create();
     if (session.client == NULL)
         cli_fail("out of memory");

@@ -33,6 +33,7 @@ struct session {
     bool from_stdin;
     bool check;
     bool merge;
+    bool accept_data_loss;
     bool in_shell;
     unsigned line; /* of a script in the shell; else 0 */
 
@@ -50,6 +51,7 @@ command_function command_get, command_put, command_del, command_call;         /*
 command_function command_begin, command_commit, command_abort, command_table; /* data.c */
 command_function command_status;                                              /* status.c */
 command_function command_wait, command_verify;                                /* health.c */
+command_function command_node;                                                /* nodes.c */
 
 /* Each in the file of its name. */
 command_function command_backup, command_restore, command_export, command_import;
@@ -114,7 +116,14 @@ static inline json_int_t status_number(const json_t *object, const char *name)
     return json_integer_value(json_object_get(object, name));
 }
 
+/* nodes.c */
+void nodes_describe(void);
+
+/* status.c: connects, and returns an exit status. */
+int status_list_nodes(struct session *session);
+
 /* status_text.c */
+void status_print_nodes(const json_t *nodes);
 void status_print(const json_t *status);
 void status_print_verdict(const json_t *status);
 

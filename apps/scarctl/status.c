@@ -78,12 +78,17 @@ static void add_counters(struct session *session, const struct admin_survey *sur
     json_t *nodes = json_object_get(status, "nodes");
     struct tally tallies[WIRE_NODES_MAX] = {0};
 
-    for (request.node = 0; request.node < map->node_count; request.node++) {
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        json_t *node = json_array_get(nodes, i);
+
+        request.node = (unsigned)status_number(node, "node") - 1;
+
         struct tally *tally = &tallies[request.node];
 
         if (!(survey->answered >> request.node & 1))
             continue;
-        tally->node = json_object_get(json_array_get(nodes, request.node), "counters");
+        tally->node = json_object();
+        json_object_set_new(node, "counters", tally->node);
         tally->detailed = detailed;
         tally->totals = json_object_get(status, "counters");
         tally->procedures = json_object_get(status, "procedures");
@@ -93,9 +98,11 @@ static void add_counters(struct session *session, const struct admin_survey *sur
     }
     while (scar_poll(session->client, -1) > 0)
         continue;
-    for (unsigned node = 0; node < map->node_count; node++) {
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        unsigned node = (unsigned)status_number(json_array_get(nodes, i), "node") - 1;
+
         if (tallies[node].partial && detailed)
-            json_object_del(json_array_get(nodes, node), "counters");
+            json_object_del(json_array_get(nodes, i), "counters");
         else if (tallies[node].partial)
             cli_warn("node %u's counters are incomplete: an lcore did not answer", node + 1);
     }
@@ -114,11 +121,34 @@ static const char *state_of(const struct admin_survey *survey, unsigned node, un
     return joining > 0 ? "joining" : "serving";
 }
 
+static const char *role_of(const struct wire_map *map, unsigned node)
+{
+    if (map->invited >> node & 1)
+        return "invited";
+    if (map->leaving >> node & 1)
+        return "leaving";
+    return map->draining >> node & 1 ? "drained" : "active";
+}
+
+static const char *raft_role_of(const struct wire_map *map, unsigned node)
+{
+    if (map->raft_leader == node + 1)
+        return "leader";
+    if (map->raft_voters == 0)
+        return "unknown";
+    return map->raft_voters >> node & 1 ? "voter" : "learner";
+}
+
+static json_t *json_of_address(struct rpc_address address)
+{
+    return json_sprintf("%u.%u.%u.%u:%u", address.ip >> 24, address.ip >> 16 & 0xff,
+                        address.ip >> 8 & 0xff, address.ip & 0xff, address.port);
+}
+
 static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
 {
     const struct wire_map *newest = &survey->maps[survey->newest];
     const struct wire_map *own = &survey->maps[node];
-    struct rpc_address address = newest->nodes[node];
     json_t *object = json_object();
     unsigned primaries = 0;
     unsigned replicas = 0;
@@ -132,9 +162,10 @@ static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
         joining += partition->joining >> node & 1;
     }
     set_number(object, "node", node + 1);
-    json_object_set_new(object, "address",
-                        json_sprintf("%u.%u.%u.%u:%u", address.ip >> 24, address.ip >> 16 & 0xff,
-                                     address.ip >> 8 & 0xff, address.ip & 0xff, address.port));
+    json_object_set_new(object, "address", json_of_address(newest->nodes[node]));
+    json_object_set_new(object, "management", json_of_address(newest->management[node]));
+    json_object_set_new(object, "role", json_string(role_of(newest, node)));
+    json_object_set_new(object, "raft", json_string(raft_role_of(newest, node)));
     json_object_set_new(object, "state", json_string(state_of(survey, node, joining)));
     json_object_set_new(object, "member", json_boolean(newest->members >> node & 1));
     set_number(object, "primaries", primaries);
@@ -145,7 +176,6 @@ static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
         set_number(object, "epoch", survey->epochs[node]);
         json_object_set_new(object, "reason", cli_json_text(own->reason));
         json_object_set_new(object, "hears", json_of_nodes(own->reachable));
-        json_object_set_new(object, "counters", json_object());
     }
     return object;
 }
@@ -160,6 +190,8 @@ static void add_nodes(const struct admin_survey *survey, json_t *status)
     for (unsigned node = 0; node < newest->node_count; node++) {
         const struct wire_map *own = &survey->maps[node];
 
+        if (!((newest->voters | newest->invited) >> node & 1))
+            continue;
         json_array_append_new(nodes, json_of_node(survey, node));
         if ((survey->answered >> node & 1) && own->view == newest->view) {
             serving |= own->reason[0] == '\0';
@@ -170,6 +202,7 @@ static void add_nodes(const struct admin_survey *survey, json_t *status)
     set_number(status, "view", newest->view);
     set_number(status, "epoch", epoch);
     json_object_set_new(status, "members", json_of_nodes(newest->members));
+    json_object_set_new(status, "raft_voters", json_of_nodes(newest->raft_voters));
     json_object_set_new(status, "nodes", nodes);
 }
 
@@ -205,11 +238,37 @@ static json_t *json_of_status(struct session *session, const struct admin_survey
     return status;
 }
 
+static enum scar_status take_survey(struct session *session, struct admin_survey *survey)
+{
+    return admin_survey(session->client, PATIENCE_MS + 2 * session->connect_ms, survey);
+}
+
+int status_list_nodes(struct session *session)
+{
+    static struct admin_survey survey;
+    enum scar_status status = session_connect(session, TIMEOUT_DEFAULT_MS);
+
+    if (status == SCAR_OK)
+        status = take_survey(session, &survey);
+    if (status != SCAR_OK)
+        return report_status(session, status);
+
+    json_t *report = json_pack("{s:s}", "status", "ok");
+
+    add_nodes(&survey, report);
+    if (session->json) {
+        cli_print_json(report);
+    } else {
+        status_print_nodes(json_object_get(report, "nodes"));
+        json_decref(report);
+    }
+    return EXIT_SUCCESS;
+}
+
 enum scar_status status_gather(struct session *session, bool detailed, json_t **report)
 {
     static struct admin_survey survey;
-    enum scar_status status =
-        admin_survey(session->client, PATIENCE_MS + 2 * session->connect_ms, &survey);
+    enum scar_status status = take_survey(session, &survey);
 
     if (status != SCAR_OK)
         return status;

@@ -89,6 +89,8 @@ static void print_node_notes(const json_t *node, const json_t *members)
     const json_t *counters = json_object_get(node, "counters");
     const json_t *hears = json_object_get(node, "hears");
 
+    if (strcmp(text(node, "role"), "active") != 0)
+        printf("node %lld is %s\n", number(node, "node"), text(node, "role"));
     if (text(node, "reason")[0] != '\0') {
         printf("node %lld: ", number(node, "node"));
         print_text(text(node, "reason"));
@@ -180,6 +182,19 @@ static void print_procedures(json_t *procedures)
         print_flagged(counters, "serializable_paper");
         print_flagged(counters, "serializable_leased");
         putchar('\n');
+    }
+}
+
+void status_print_nodes(const json_t *nodes)
+{
+    printf("%4s  %-21s %-21s %-11s %-7s %s\n", "node", "address", "management", "state", "role",
+           "raft");
+    for (size_t i = 0; i < json_array_size(nodes); i++) {
+        const json_t *node = json_array_get(nodes, i);
+
+        printf("%4lld  %-21s %-21s %-11s %-7s %s\n", number(node, "node"), text(node, "address"),
+               text(node, "management"), text(node, "state"), text(node, "role"),
+               text(node, "raft"));
     }
 }
 

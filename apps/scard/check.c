@@ -27,9 +27,9 @@ static void check_cluster(struct report *report, const struct config *config)
     const struct node_config *node = &config->node;
 
     report_add(report, FINDING_OK, "configuration",
-               "node %u of %u in cluster \"%s\": %u replicas of %u partitions", config->number,
-               node->node_count, config->cluster, node->replicas, node->partitions);
-    if (node->node_count < 3 || node->replicas < 2) {
+               "node %u, one of %u listed in cluster \"%s\": %u replicas of %u partitions",
+               config->number, config->listed, config->cluster, node->replicas, node->partitions);
+    if ((config->listed < 3 && !node->joining) || node->replicas < 2) {
         report_add(report, FINDING_WARNING, "cluster", "the loss of any node stops this cluster");
         report_remedy(report, "to survive one, use 3 or more nodes and 2 or more replicas");
     }

@@ -49,7 +49,8 @@ struct config {
     uint64_t buffer_memory; /* 0 if not set */
     char procedures[CONFIG_LINE_MAX];
     struct node_config node;
-    struct config_member members[WIRE_NODES_MAX];
+    struct config_member members[WIRE_NODES_MAX]; /* zero where the file lists none */
+    unsigned listed;
     unsigned table_count;
     struct config_table tables[WIRE_TABLES_MAX];
 };

@@ -24,22 +24,29 @@ static bool check_required(struct reading *reading, const struct section *sectio
     return true;
 }
 
+/* Nodes come and go, so their numbers may have gaps. */
+static bool is_listed(const struct reading *reading, unsigned node)
+{
+    return reading->members[node].settings != NULL;
+}
+
 static bool count_members(struct reading *reading)
 {
     struct config *config = reading->config;
     unsigned count = WIRE_NODES_MAX;
 
-    while (count > 0 && reading->members[count - 1].settings == NULL)
+    while (count > 0 && !is_listed(reading, count - 1))
         count--;
     for (unsigned node = 0; node < count; node++) {
-        if (reading->members[node].settings == NULL)
-            return FAIL_AT(reading, reading->members[count - 1].line,
-                           "there is a [node %u] but no [node %u]", count, node + 1);
+        if (!is_listed(reading, node))
+            continue;
         if (!check_required(reading, &reading->members[node]))
             return false;
         config->node.addresses[node] = config->members[node].address;
+        config->node.management[node] = config->members[node].management;
+        config->listed++;
     }
-    if (config->number > count)
+    if (!is_listed(reading, config->number - 1))
         return FAIL_AT(reading, line_of(reading, "node"), "there is no section [node %u]",
                        config->number);
     config->node.node_count = count;
@@ -98,7 +105,8 @@ static bool check_network(struct reading *reading)
                        "the gateway must be another host in this node's /%u",
                        config->prefix_length);
     for (unsigned node = 0; node < config->node.node_count; node++) {
-        if (!check_address(reading, node) || !check_distinct(reading, node))
+        if (is_listed(reading, node) &&
+            (!check_address(reading, node) || !check_distinct(reading, node)))
             return false;
     }
     config->node.packet_size = config->mtu - DATAPLANE_HEADERS;
@@ -108,14 +116,19 @@ static bool check_network(struct reading *reading)
 static bool settle_placement(struct reading *reading)
 {
     struct node_config *node = &reading->config->node;
-    unsigned workers = node->node_count * node->lcores;
+    unsigned listed = reading->config->listed;
+    unsigned workers = listed * node->lcores;
 
+    /* Their defaults came from the founders' list of nodes, which this file need not have. */
+    if (node->joining && (line_of(reading, "replicas") == 0 || line_of(reading, "partitions") == 0))
+        return FAIL_AT(reading, line_of(reading, "join"),
+                       "join = on needs replicas and partitions, as 'scarctl status' shows them");
     if (line_of(reading, "replicas") == 0)
-        node->replicas = MIN(REPLICAS_DEFAULT, node->node_count);
-    if (node->replicas > node->node_count)
+        node->replicas = MIN(REPLICAS_DEFAULT, listed);
+    if (node->replicas > listed && !node->joining)
         return FAIL_AT(reading, line_of(reading, "replicas"),
                        "%u replicas need as many nodes, and the file lists %u", node->replicas,
-                       node->node_count);
+                       listed);
     assert(workers > 0);
     if (workers > WIRE_PARTITIONS_MAX)
         return FAIL_AT(reading, line_of(reading, "lcores"),

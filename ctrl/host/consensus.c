@@ -1,11 +1,11 @@
 #include "ctrl/host/consensus.h"
 
-#include <fcntl.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 #include "ctrl/host/address.h"
 #include "ctrl/host/log.h"
+#include "ctrl/host/raft_log.h"
+#include "ctrl/roster.h"
 
 #define PROPOSALS_MAX 64
 #define TICKS_PER_ELECTION 6
@@ -62,6 +62,10 @@ static int fsm_snapshot(struct raft_fsm *fsm, struct raft_buffer **buffers, unsi
 {
     struct consensus *consensus = fsm->data;
     uint8_t snapshot[NODE_ENTRY_MAX];
+
+    if (!raft_guard_may_snapshot(&consensus->guard))
+        return RAFT_BUSY;
+
     size_t size = node_snapshot(consensus->node, snapshot);
 
     *count = 1;
@@ -95,46 +99,80 @@ static const char *cause_of(struct consensus *consensus, int error)
     return raft_strerror(error);
 }
 
-/* libraft writes term 1 and then the first entry. Killed in between, it would do neither again. */
-static void undo_half_bootstrap(const struct data_dir *dir)
-{
-    if (!dir->claimed && faccessat(dir->fd, "raft/metadata2", F_OK, 0) != 0 &&
-        faccessat(dir->fd, "raft/0000000000000001-0000000000000001", F_OK, 0) != 0)
-        unlinkat(dir->fd, "raft/metadata1", 0);
-}
-
-static int bootstrap(struct raft *raft, const struct config *config)
+/* Has libraft write a configuration: those of `nodes` that the file lists. */
+static int configure(struct raft *raft, const struct node_config *config, uint64_t nodes,
+                     int (*write)(struct raft *, const struct raft_configuration *))
 {
     struct raft_configuration members;
+    struct node_roster listed;
     int error = 0;
 
+    roster_of_config(&listed, config);
     raft_configuration_init(&members);
-    for (unsigned node = 0; node < config->node.node_count && error == 0; node++)
-        error = raft_configuration_add(
-            &members, node + 1, address_text(config->members[node].management).text, RAFT_VOTER);
+    FOR_EACH_NODE (node, listed.voters & nodes)
+        if (error == 0)
+            error = raft_configuration_add(&members, node + 1,
+                                           address_text(listed.management[node]).text, RAFT_VOTER);
     if (error == 0)
-        error = raft_bootstrap(raft, &members);
+        error = write(raft, &members);
     raft_configuration_close(&members);
-    return error == RAFT_CANTBOOTSTRAP ? 0 : error;
+    return error;
 }
 
-static bool check_members(const struct raft *raft, const struct config *config,
-                          struct failure *failure)
+/*
+ * Until there is a leader, Raft applies nothing, and the node would know only the nodes in its
+ * file. But a view is proposed only once the one before is committed, so all but the last are.
+ */
+static void recall_view(struct consensus *consensus)
 {
-    const struct raft_configuration *members = &raft->configuration;
+    const struct raft *raft = &consensus->raft;
+    struct raft_buffer committed = {0};
+    struct raft_buffer latest = {0};
+    uint32_t latest_id = 0;
 
-    if (members->n != config->node.node_count)
-        return FAIL(failure, "%s is of a cluster of %u nodes, and %s lists %u", config->data_dir,
-                    members->n, config->path, config->node.node_count);
-    for (unsigned node = 0; node < members->n; node++) {
-        struct address_text listed = address_text(config->members[node].management);
+    for (raft_index index = raft->last_applied + 1; index <= raft_log_last_index(raft); index++) {
+        const struct raft_entry *entry = raft_log_entry(raft, index);
+        size_t size = 0;
+        const uint8_t *view =
+            entry->type == RAFT_COMMAND ? envelope_open(&entry->buf, &size) : NULL;
 
-        if (strcmp(members->servers[node].address, listed.text) != 0)
-            return FAIL(failure, "%s has node %u's management address as %s, and %s has %s",
-                        config->data_dir, node + 1, members->servers[node].address, config->path,
-                        listed.text);
+        if (view == NULL || node_entry_view(view, size) <= latest_id)
+            continue;
+        committed = latest;
+        latest = (struct raft_buffer){(void *)view, size};
+        latest_id = node_entry_view(view, size);
     }
-    return true;
+    if (committed.base != NULL)
+        node_restore(consensus->node, committed.base, committed.len);
+}
+
+static bool check_address(const struct config *config, const char *key, struct rpc_address known,
+                          struct rpc_address listed, struct failure *failure)
+{
+    if (known.ip == listed.ip && known.port == listed.port)
+        return true;
+    return FAIL(failure,
+                "the cluster knows node %u by %s = %s, and %s has %s; to move a node, remove it "
+                "and add it again with an empty data_dir",
+                config->number, key, address_text(known).text, config->path,
+                address_text(listed).text);
+}
+
+static bool check_addresses(const struct consensus *consensus, const struct config *config,
+                            struct failure *failure)
+{
+    const struct raft_server *server = raft_find_server(&consensus->raft, config->number);
+    const struct config_member *listed = &config->members[config->node.self];
+    struct config_member known = *listed;
+    struct node_roster roster;
+
+    node_roster(consensus->node, &roster);
+    if (has_node(roster_known(&roster), config->node.self))
+        known.address = roster.addresses[config->node.self];
+    if (server != NULL)
+        address_parse(server->address, 0, &known.management);
+    return check_address(config, "address", known.address, listed->address, failure) &&
+           check_address(config, "management", known.management, listed->management, failure);
 }
 
 /* An election takes up to twice its timeout, and should be over when a death is detected. */
@@ -160,7 +198,7 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
     unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / 1000000);
 
     raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
-                        MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
+                        dir->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
 
     int error =
         raft_uv_init(&consensus->guard.io, loop, dir->raft_path, &consensus->transport.base);
@@ -169,20 +207,19 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
         return error;
     consensus->has_io = true;
     raft_guard_install(&consensus->guard);
-    undo_half_bootstrap(dir);
     error = raft_init(&consensus->raft, &consensus->guard.io, &consensus->fsm, config->number,
                       address_text(config->members[config->node.self].management).text);
     if (error != 0)
         return error;
     consensus->has_raft = true;
     tune(consensus, failure_timeout_ms);
-    return dir->claimed ? 0 : bootstrap(&consensus->raft, config);
+    return 0;
 }
 
 bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
-                     struct node *node, struct failure *failure)
+                     struct node *node, enum consensus_origin origin, struct failure *failure)
 {
-    consensus->node = node;
+    *consensus = (struct consensus){.node = node, .guard.learning = origin == CONSENSUS_LEARN};
     consensus->fsm = (struct raft_fsm){
         .version = 1,
         .data = consensus,
@@ -193,15 +230,24 @@ bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_d
 
     int error = open_raft(consensus, loop, dir);
 
-    if (error == 0 && !data_dir_claim(dir, failure))
+    if (error == 0 && origin == CONSENSUS_FOUND)
+        error = configure(&consensus->raft, &dir->config->node, UINT64_MAX, raft_bootstrap);
+    if (error == 0 && origin != CONSENSUS_LEARN && !data_dir_claim(dir, failure))
         return false;
+    if (error == 0 && origin == CONSENSUS_RECOVER)
+        error = configure(&consensus->raft, &dir->config->node, node_bit(dir->config->node.self),
+                          raft_recover);
     if (error == 0)
         error = raft_start(&consensus->raft);
     if (consensus->transport.base.errmsg[0] != '\0')
         return FAIL(failure, "%s", consensus->transport.base.errmsg);
+    if (error == 0 && dir->claimed && raft_log_last_index(&consensus->raft) == 0)
+        error = RAFT_CORRUPT;
     if (error != 0)
-        return FAIL(failure, "Raft cannot use %s: %s", dir->raft_path, cause_of(consensus, error));
-    return check_members(&consensus->raft, dir->config, failure);
+        return FAIL(failure, "Raft cannot use %s: %s; " DATA_DIR_REMEDY, dir->raft_path,
+                    cause_of(consensus, error));
+    recall_view(consensus);
+    return !dir->claimed || check_addresses(consensus, dir->config, failure);
 }
 
 void consensus_stop(struct consensus *consensus)
@@ -236,10 +282,32 @@ static void log_leader(struct consensus *consensus)
     consensus->leader = leader;
 }
 
+static void report_to_node(struct consensus *consensus)
+{
+    const struct raft *raft = &consensus->raft;
+
+    if (consensus->reported_index != raft->last_applied && raft_guard_is_stable(&consensus->guard))
+        consensus->voters = raft_voter_mask(raft);
+    consensus->reported_index = raft->last_applied;
+    node_set_raft(consensus->node, consensus->voters, (unsigned)consensus->leader);
+}
+
+/* A server without a vote never doubts its leader. */
+bool consensus_has_leader(struct consensus *consensus)
+{
+    struct raft *raft = &consensus->raft;
+
+    return consensus->leader != 0 &&
+           raft->io->time(raft->io) - raft->election_timer_start <= 2ULL * raft->election_timeout;
+}
+
 bool consensus_settle(struct consensus *consensus)
 {
+    if (!consensus->has_raft)
+        return false;
     raft_guard_settle(&consensus->guard);
     log_leader(consensus);
+    report_to_node(consensus);
 
     bool news = consensus->applied || consensus->leading != consensus_is_leader(consensus);
 

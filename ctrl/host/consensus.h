@@ -20,15 +20,25 @@ struct consensus {
     bool applied; /* since consensus_settle() last looked */
     bool leading;
     raft_id leader;
+    raft_index reported_index; /* applied when the node was last told Raft's voters */
+    uint64_t voters;
     unsigned proposals; /* not yet committed or lost */
 };
 
+/* Where Raft's state comes from. */
+enum consensus_origin {
+    CONSENSUS_RESUME,
+    CONSENSUS_FOUND,   /* a first configuration, of the nodes in the file */
+    CONSENSUS_LEARN,   /* the leader; see raft_guard.learning */
+    CONSENSUS_RECOVER, /* as RESUME, but with this node as the only voter */
+};
+
 /*
- * `consensus` starts zeroed. A directory with no identity is bootstrapped from the configured
- * nodes, and claimed. Whether or not this succeeds, call consensus_stop().
+ * Starts Raft, which may apply entries to the node at once. Unless it is to learn, this claims the
+ * directory. Whether or not it succeeds, call consensus_stop().
  */
 bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
-                     struct node *node, struct failure *failure);
+                     struct node *node, enum consensus_origin origin, struct failure *failure);
 
 /* Runs the loop dry, so close its other handles first. */
 void consensus_stop(struct consensus *consensus);
@@ -38,6 +48,8 @@ bool consensus_settle(struct consensus *consensus);
 
 /* Whether libraft has given up, as it does when it cannot write its vote. */
 bool consensus_failed(struct consensus *consensus, struct failure *failure);
+
+bool consensus_has_leader(struct consensus *consensus);
 
 /* As in struct node_host. */
 bool consensus_is_leader(const struct consensus *consensus);

@@ -52,25 +52,33 @@ static void set_timer(struct control_thread *thread, uint64_t due_ns)
 static void on_before_blocking(uv_prepare_t *handle)
 {
     struct control_thread *thread = handle->loop->data;
-    bool news = consensus_settle(&thread->consensus);
+    bool news = consensus_settle(&thread->enrolment.consensus);
 
-    if (consensus_failed(&thread->consensus, thread->failure)) {
-        thread->failed = true;
-        uv_stop(&thread->loop);
-    } else if (news || thread->due) {
+    /* There is a turn for every epoch, and enrolment is in no such hurry. */
+    if (news || thread->enrolled_ms != uv_now(&thread->loop)) {
+        thread->enrolled_ms = uv_now(&thread->loop);
+        thread->step = enrolment_poll(&thread->enrolment, thread->failure);
+    }
+    if (thread->step == ENROLMENT_GO_ON && (news || thread->due)) {
         thread->due = false;
         set_timer(thread, node_control_poll(thread->node));
     }
+    thread->stopping |= thread->retiring && node_has_retired(thread->node);
+    if (thread->stopping || thread->step != ENROLMENT_GO_ON)
+        uv_stop(&thread->loop);
 }
 
 static void on_signal(struct control_thread *thread)
 {
     struct signalfd_siginfo info;
 
-    if (read(thread->signals.fd, &info, sizeof(info)) == sizeof(info)) {
-        log_line("stopping on SIG%s", sigabbrev_np((int)info.ssi_signo));
-        uv_stop(&thread->loop);
-    }
+    if (read(thread->signals.fd, &info, sizeof(info)) != sizeof(info))
+        return;
+    log_line("stopping on SIG%s%s", sigabbrev_np((int)info.ssi_signo),
+             thread->retiring ? ", at once" : "");
+    thread->stopping = thread->retiring;
+    thread->retiring = true;
+    node_retire(thread->node);
 }
 
 static void on_readable(uv_poll_t *poll, int status, int events)
@@ -96,8 +104,7 @@ static void on_readable(uv_poll_t *poll, int status, int events)
 static bool watch(struct control_thread *thread, struct control_source *source, int fd)
 {
     source->fd = fd;
-    return fd >= 0 && uv_poll_init(&thread->loop, &source->poll, fd) == 0 &&
-           uv_poll_start(&source->poll, UV_READABLE, on_readable) == 0;
+    return fd >= 0 && uv_poll_init(&thread->loop, &source->poll, fd) == 0;
 }
 
 bool control_thread_open(struct control_thread *thread, struct failure *failure)
@@ -134,7 +141,7 @@ void control_thread_close(struct control_thread *thread)
     unwatch(&thread->wakes);
     unwatch(&thread->timer);
     unwatch(&thread->signals);
-    consensus_stop(&thread->consensus);
+    consensus_stop(&thread->enrolment.consensus);
     uv_run(&thread->loop, UV_RUN_DEFAULT);
     uv_loop_close(&thread->loop);
 }
@@ -143,13 +150,34 @@ bool control_thread_start(struct control_thread *thread, struct data_dir *dir, s
                           struct failure *failure)
 {
     thread->node = node;
-    return consensus_start(&thread->consensus, &thread->loop, dir, node, failure);
+    return enrolment_start(&thread->enrolment, &thread->loop, dir, node, failure);
+}
+
+/* Leaves only Raft's handles active, so that the loop can run dry once those are closed. */
+static void run_loop(struct control_thread *thread)
+{
+    uv_poll_t *polls[] = {&thread->wakes.poll, &thread->timer.poll, &thread->signals.poll};
+    const size_t count = sizeof(polls) / sizeof(polls[0]);
+
+    thread->step = ENROLMENT_GO_ON;
+    uv_update_time(&thread->loop);
+    uv_prepare_start(&thread->before_blocking, on_before_blocking);
+    for (size_t i = 0; i < count; i++)
+        uv_poll_start(polls[i], UV_READABLE, on_readable);
+    uv_run(&thread->loop, UV_RUN_DEFAULT);
+    uv_prepare_stop(&thread->before_blocking);
+    for (size_t i = 0; i < count; i++)
+        uv_poll_stop(polls[i]);
 }
 
 bool control_thread_run(struct control_thread *thread, struct failure *failure)
 {
     thread->failure = failure;
-    uv_prepare_start(&thread->before_blocking, on_before_blocking);
-    uv_run(&thread->loop, UV_RUN_DEFAULT);
-    return !thread->failed;
+    run_loop(thread);
+    while (thread->step == ENROLMENT_RESTART && !thread->stopping) {
+        if (!enrolment_restart(&thread->enrolment, failure))
+            return false;
+        run_loop(thread);
+    }
+    return thread->step != ENROLMENT_FAILED;
 }

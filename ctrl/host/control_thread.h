@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "ctrl/host/consensus.h"
+#include "ctrl/host/enrolment.h"
 
 /* A descriptor that the loop watches. */
 struct control_source {
@@ -16,7 +16,7 @@ struct control_source {
 
 struct control_thread {
     uv_loop_t loop;
-    struct consensus consensus;
+    struct enrolment enrolment;
     struct node *node;
     uv_prepare_t before_blocking;
     struct control_source wakes;
@@ -24,7 +24,10 @@ struct control_thread {
     struct control_source signals;
     uint64_t timer_ns; /* what it is set for */
     bool due;          /* node_control_poll() has work */
-    bool failed;
+    bool retiring;
+    bool stopping;
+    enum enrolment_step step;
+    uint64_t enrolled_ms; /* when enrolment_poll() last ran */
     struct failure *failure;
     atomic_bool woken; /* so that a flurry of wake-ups costs one system call */
 };
@@ -36,11 +39,14 @@ void control_thread_block_signals(void);
 bool control_thread_open(struct control_thread *thread, struct failure *failure);
 void control_thread_close(struct control_thread *thread);
 
-/* Starts Raft, which may apply entries to the node at once. */
+/* Starts Raft if the node has its state, which may apply entries to the node at once. */
 bool control_thread_start(struct control_thread *thread, struct data_dir *dir, struct node *node,
                           struct failure *failure);
 
-/* Returns true on SIGTERM or SIGINT, and false if Raft cannot go on. */
+/*
+ * Returns false if Raft cannot go on. Returns true once the node has retired after a SIGTERM or
+ * SIGINT, or on a second one.
+ */
 bool control_thread_run(struct control_thread *thread, struct failure *failure);
 
 void control_thread_wake(struct control_thread *thread);

@@ -14,6 +14,7 @@
 
 #define IDENTITY "identity"
 #define IDENTITY_NEW "identity.new"
+#define DISOWNED "disowned"
 #define IDENTITY_TAG "scar-node"
 #define FORMAT 1
 #define LOCK_ATTEMPTS 100
@@ -24,6 +25,8 @@ enum identity_field {
     FIELD_CLUSTER,
     FIELD_NODE,
     FIELD_INCARNATION,
+    FIELD_RECOVERIES, /* these two may be left out */
+    FIELD_KEPT,
     FIELD_COUNT
 };
 
@@ -37,10 +40,59 @@ static bool parse_identity(const char *text, uint64_t fields[FIELD_COUNT])
 
         fields[i] = strtoull(text, &end, 10);
         if (end == text)
-            return false;
+            return i == FIELD_RECOVERIES && *text == '\n';
         text = end;
     }
     return *text == '\n';
+}
+
+static bool has_file(const struct data_dir *dir, const char *name)
+{
+    return faccessat(dir->fd, name, F_OK, 0) == 0;
+}
+
+/* Counts the plain files in a subdirectory, less those that it removes if asked to. */
+static unsigned sweep(const struct data_dir *dir, const char *name, bool removing)
+{
+    int fd = openat(dir->fd, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    DIR *files = fd >= 0 ? fdopendir(fd) : NULL;
+    struct stat status;
+    unsigned count = 0;
+
+    if (files == NULL)
+        return 0;
+    for (const struct dirent *file = readdir(files); file != NULL; file = readdir(files))
+        if (fstatat(fd, file->d_name, &status, 0) == 0 && S_ISREG(status.st_mode))
+            count += !removing || unlinkat(fd, file->d_name, 0) != 0;
+    closedir(files);
+    return count;
+}
+
+/* Taken for blank, it could found a new cluster, which would erase the rows. */
+static bool check_blank(const struct data_dir *dir, struct failure *failure)
+{
+    if (!has_file(dir, IDENTITY_NEW) &&
+        (sweep(dir, "raft", false) > 0 || sweep(dir, DATA_DIR_LOG, false) > 0))
+        return FAIL(failure, "%s has lost its " IDENTITY " file; " DATA_DIR_REMEDY,
+                    dir->config->data_dir);
+    return true;
+}
+
+static bool begin_blank(const struct data_dir *dir, struct failure *failure)
+{
+    int fd = openat(dir->fd, IDENTITY_NEW, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
+
+    if (fd < 0 || close(fd) != 0 || fsync(dir->fd) != 0 || sweep(dir, "raft", true) > 0)
+        return FAIL(failure, "cannot write in %s: %s", dir->config->data_dir, strerror(errno));
+    return true;
+}
+
+static bool refuse_disowned(const struct data_dir *dir, struct failure *failure)
+{
+    return FAIL(failure,
+                "the cluster has recovered from a lost majority without this node; to use it "
+                "again, empty %s, set join = on and run 'scarctl node add'",
+                dir->config->data_dir);
 }
 
 static bool read_identity(struct data_dir *dir, struct failure *failure)
@@ -48,11 +100,11 @@ static bool read_identity(struct data_dir *dir, struct failure *failure)
     const struct config *config = dir->config;
     const char *path = config->data_dir;
     int fd = openat(dir->fd, IDENTITY, O_RDONLY | O_CLOEXEC);
-    uint64_t fields[FIELD_COUNT];
-    char text[128] = "";
+    uint64_t fields[FIELD_COUNT] = {0};
+    char text[160] = "";
 
     if (fd < 0 && errno == ENOENT)
-        return true;
+        return check_blank(dir, failure);
     if (fd < 0)
         return FAIL(failure, "cannot read %s/" IDENTITY ": %s", path, strerror(errno));
 
@@ -66,8 +118,14 @@ static bool read_identity(struct data_dir *dir, struct failure *failure)
     if (fields[FIELD_NODE] != config->number)
         return FAIL(failure, "%s belongs to node %" PRIu64 ", and this is node %u", path,
                     fields[FIELD_NODE], config->number);
-    if (faccessat(dir->fd, "raft", F_OK, 0) != 0)
-        return FAIL(failure, "%s has lost its raft directory, and with it this node's votes", path);
+    if (has_file(dir, DISOWNED))
+        return refuse_disowned(dir, failure);
+    if (!has_file(dir, "raft/metadata1") && !has_file(dir, "raft/metadata2"))
+        return FAIL(
+            failure,
+            "%s has lost its raft directory, and with it this node's votes; " DATA_DIR_REMEDY,
+            path);
+    dir->recovery = (struct recovery){fields[FIELD_RECOVERIES], fields[FIELD_KEPT]};
     dir->claimed = true;
     if (dir->incarnation <= fields[FIELD_INCARNATION])
         dir->incarnation = fields[FIELD_INCARNATION] + 1;
@@ -210,7 +268,8 @@ bool data_dir_open(struct data_dir *dir, const struct config *config, struct fai
              config->data_dir);
     if (make_directories(config->data_dir, failure) && open_directory(dir, failure) &&
         lock(dir, LOCK_ATTEMPTS, failure) && read_identity(dir, failure) &&
-        check_durability(dir, failure) && make_directory(dir->raft_path, failure))
+        check_durability(dir, failure) && make_directory(dir->raft_path, failure) &&
+        (dir->claimed || begin_blank(dir, failure)))
         return true;
     data_dir_close(dir);
     return false;
@@ -223,19 +282,37 @@ void data_dir_close(struct data_dir *dir)
     dir->fd = -1;
 }
 
+static bool write_identity(const struct data_dir *dir, int fd)
+{
+    const struct config *config = dir->config;
+    const struct recovery *recovery = &dir->recovery;
+
+    return dprintf(fd, IDENTITY_TAG " %d %" PRIu64 " %u %" PRIu64, FORMAT, config->node.cluster_id,
+                   config->number, dir->incarnation) > 0 &&
+           (recovery->count == 0 ||
+            dprintf(fd, " %" PRIu64 " %" PRIu64, recovery->count, recovery->kept) > 0) &&
+           dprintf(fd, "\n") > 0;
+}
+
 bool data_dir_claim(struct data_dir *dir, struct failure *failure)
 {
     const struct config *config = dir->config;
     int fd = openat(dir->fd, IDENTITY_NEW, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640);
 
-    dir->claimed = fd >= 0 &&
-                   dprintf(fd, IDENTITY_TAG " %d %" PRIu64 " %u %" PRIu64 "\n", FORMAT,
-                           config->node.cluster_id, config->number, dir->incarnation) > 0 &&
-                   fsync(fd) == 0 && renameat(dir->fd, IDENTITY_NEW, dir->fd, IDENTITY) == 0 &&
-                   fsync(dir->fd) == 0;
+    dir->claimed = fd >= 0 && write_identity(dir, fd) && fsync(fd) == 0 &&
+                   renameat(dir->fd, IDENTITY_NEW, dir->fd, IDENTITY) == 0 && fsync(dir->fd) == 0;
     if (!dir->claimed)
         failure_set(failure, "cannot write %s/" IDENTITY ": %s", config->data_dir, strerror(errno));
     if (fd >= 0)
         close(fd);
     return dir->claimed;
+}
+
+void data_dir_disown(struct data_dir *dir, struct failure *failure)
+{
+    int fd = openat(dir->fd, DISOWNED, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
+
+    if (fd >= 0 && close(fd) == 0)
+        fsync(dir->fd);
+    refuse_disowned(dir, failure);
 }

@@ -2,22 +2,34 @@
  * A node's directory: locked against a second process, and marked with whose it is.
  * For the control thread.
  *
- *   identity   one line: "scar-node FORMAT CLUSTER_ID NODE INCARNATION", written once Raft's first
- *              state is whole and again at every start
- *   raft/      libraft's files
- *   log/       the rows, with durability = disk
+ *   identity       one line: "scar-node FORMAT CLUSTER_ID NODE INCARNATION", followed by "COUNT
+ *                  KEPT" after a recovery; written once Raft's first state is whole, and again at
+ *                  every start
+ *   identity.new   without the former: the node is blank, and raft/ is to be thrown away
+ *   disowned       the cluster has recovered from a lost majority without this node
+ *   raft/          libraft's files
+ *   log/           the rows, with durability = disk
  */
 #pragma once
 
 #include "ctrl/host/config.h"
 
 #define DATA_DIR_LOG "log"
+#define DATA_DIR_REMEDY \
+    "if the other nodes are sound, empty data_dir, set join = on and start again"
+
+/* How often the cluster has gone on without a majority, and with which nodes the last time. */
+struct recovery {
+    uint64_t count;
+    uint64_t kept;
+};
 
 struct data_dir {
     const struct config *config;
     int fd;               /* holds the lock */
     bool claimed;         /* it has an identity */
     uint64_t incarnation; /* of this start: the time, yet above that of the last */
+    struct recovery recovery;
     char raft_path[PATH_MAX];
 };
 
@@ -39,3 +51,6 @@ void data_dir_close(struct data_dir *dir);
 
 /* Writes the identity with this start's incarnation, atomically and durably. */
 bool data_dir_claim(struct data_dir *dir, struct failure *failure);
+
+/* Marks the directory so that no node starts in it again, and sets the failure to say why. */
+void data_dir_disown(struct data_dir *dir, struct failure *failure);

@@ -12,8 +12,8 @@ monitor_lib = static_library('monitor',
 raft_dep = [dependency('raft'), dependency('libuv')]
 host_lib = static_library('host',
   'consensus.c', 'control_thread.c', 'data_dir.c',
-  'disk_threads.c', 'log.c', 'log_files.c', 'modules.c', 'raft_guard.c',
-  'raft_proof.c', 'raft_transport.c', 'raft_tunnel.c', 'server.c',
+  'disk_threads.c', 'enrolment.c', 'log.c', 'log_files.c', 'modules.c', 'raft_guard.c',
+  'raft_log.c', 'raft_proof.c', 'raft_transport.c', 'raft_tunnel.c', 'server.c', 'voters.c',
   include_directories: root_include,
   dependencies: [raft_dep, bsd_dep, sodium_dep, xxhash_dep, dependency('dl'),
     dependency('libsystemd')])

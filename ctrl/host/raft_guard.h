@@ -16,6 +16,17 @@
  *    their votes. We send something harmless now and then.
  * 7. Its I/O may report that it has closed while still at work, and then report it again. We pass
  *    that on once, when the loop has run dry.
+ * 8. Its follower can miss a change of configuration, keep one that was truncated, or abort when
+ *    it rolls one back. Before each step, we give it the last one in its log.
+ * 9. It puts uncommitted configurations in snapshots. We say when it is safe to take one.
+ * 10. A server that has not heard of its own promotion refuses to vote, and a cluster that needs
+ *    that vote never has a leader again. We let it vote.
+ * 11. A sole voter leads without a new term, so after a crash it could write a second entry at
+ *    the index and term of one that it had sent and not stored. We begin a term.
+ * 12. Its leader ignores a follower whose log has shrunk, as after a restore of old files. We
+ *    forget what that follower had acknowledged.
+ * 13. Its follower may answer a leader that it no longer knows, at a null address, or a node that
+ *    was removed, by closing its connection to the node that has the number now. We drop both.
  */
 #pragma once
 
@@ -32,6 +43,8 @@ struct raft_guard {
     raft_index announced;   /* the commit index that followers were last sent */
     bool acknowledgement_hidden;
     raft_time next_probe_ms;
+    struct raft_configuration base; /* of the latest snapshot */
+    bool learning;                  /* the caller's to set: it must neither vote nor stand */
 };
 
 /* Call once `io` is set up, and before raft_start(). */
@@ -42,6 +55,10 @@ void raft_guard_settle(struct raft_guard *guard);
 
 /* Completes raft_close(). Call once the loop has run dry. */
 void raft_guard_finish(struct raft_guard *guard);
+
+/* Whether the configuration in force is committed, and whether a snapshot may be taken now. */
+bool raft_guard_is_stable(const struct raft_guard *guard);
+bool raft_guard_may_snapshot(const struct raft_guard *guard);
 
 /* Whether we lead, and have applied everything that earlier leaders committed. */
 bool raft_guard_is_leader(const struct raft_guard *guard);

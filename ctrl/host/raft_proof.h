@@ -11,7 +11,7 @@
 
 #include "dataplane/rpc/key.h"
 
-#define RAFT_GREETING_SIZE 32
+#define RAFT_GREETING_SIZE 48
 #define RAFT_NONCE_SIZE 32
 #define RAFT_PROOF_SIZE 32
 

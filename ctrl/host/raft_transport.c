@@ -24,11 +24,13 @@ struct handshake {
     struct raft_transport *transport;
     LIST_ENTRY(handshake) link;
     uint64_t deadline_ms;
-    struct raft_uv_connect *request; /* NULL if we were called */
+    struct raft_uv_connect *request; /* NULL if we were called, or are calling back */
+    bool calling_back;
     uv_connect_t connecting;
     raft_id callee;
     raft_id caller;
     struct rpc_address caller_address;
+    struct recovery caller_recovery;
     struct raft_dialogue dialogue;
     size_t said;    /* of the dialogue, by either end */
     size_t awaited; /* how much will have been when `next` is due */
@@ -91,6 +93,11 @@ static struct handshake *begin(struct raft_transport *transport)
     return handshake;
 }
 
+static bool is_caller(const struct handshake *handshake)
+{
+    return handshake->request != NULL || handshake->calling_back;
+}
+
 static void refuse(struct handshake *handshake, const char *cause)
 {
     struct raft_transport *transport = handshake->transport;
@@ -100,8 +107,7 @@ static void refuse(struct handshake *handshake, const char *cause)
     if (uv_now(transport->loop) >= transport->next_plaint_ms) {
         transport->next_plaint_ms = uv_now(transport->loop) + PLAINT_GAP_MS;
         uv_tcp_getpeername(&handshake->tcp, (struct sockaddr *)&peer, &size);
-        log_line("refused a management connection %s %s: %s",
-                 handshake->request != NULL ? "to" : "from",
+        log_line("refused a management connection %s %s: %s", is_caller(handshake) ? "to" : "from",
                  ip_text(ntohl(peer.sin_addr.s_addr)).text, cause);
     }
     abandon(handshake);
@@ -150,10 +156,46 @@ static uv_stream_t *release(struct handshake *handshake)
     return stream;
 }
 
+static void dial(struct handshake *handshake, raft_id id, struct rpc_address address);
+
+/* Comes after the proofs, since word of a later recovery can stop this node for good. */
+static bool shares_history(struct handshake *handshake)
+{
+    struct raft_transport *transport = handshake->transport;
+    struct recovery theirs = handshake->caller_recovery;
+
+    if (theirs.count == transport->recovery.count && theirs.kept == transport->recovery.kept)
+        return true;
+    if (theirs.count > transport->recovery.count) {
+        transport->latest = theirs;
+        abandon(handshake);
+        return false;
+    }
+    refuse(handshake, "it has missed the cluster's recovery from a lost majority");
+
+    bool behind = theirs.count < transport->recovery.count;
+    struct handshake *answer =
+        behind && transport->handles < HANDSHAKES_MAX ? begin(transport) : NULL;
+
+    if (answer != NULL) {
+        answer->calling_back = true;
+        dial(answer, handshake->caller, handshake->caller_address);
+    }
+    return false;
+}
+
 static void hand_over(struct handshake *handshake)
 {
     struct raft_transport *transport = handshake->transport;
     struct raft_uv_connect *request = handshake->request;
+
+    if (handshake->calling_back) {
+        abandon(handshake);
+        return;
+    }
+    if (request == NULL && !shares_history(handshake))
+        return;
+
     uv_stream_t *stream = release(handshake);
 
     if (stream != NULL && request != NULL)
@@ -212,7 +254,7 @@ static bool say(struct handshake *handshake, size_t end)
 
 static void check_proof(struct handshake *handshake)
 {
-    enum raft_proof kind = handshake->request != NULL ? RAFT_PROOF_CALLEE : RAFT_PROOF_CALLER;
+    enum raft_proof kind = is_caller(handshake) ? RAFT_PROOF_CALLEE : RAFT_PROOF_CALLER;
 
     if (raft_proof_holds(handshake->transport->key, &handshake->dialogue, handshake->callee, kind))
         hand_over(handshake);
@@ -236,7 +278,9 @@ static void write_greeting(const struct raft_transport *transport, uint8_t *at)
     at = put_u16(at, transport->address.port);
     at = put_u32(at, transport->address.ip);
     at = put_u64(at, transport->cluster_id);
-    put_u64(at, transport->id);
+    at = put_u64(at, transport->id);
+    at = put_u64(at, transport->recovery.count);
+    put_u64(at, transport->recovery.kept);
 }
 
 static void on_connected(uv_connect_t *connecting, int status)
@@ -259,6 +303,16 @@ static void on_connected(uv_connect_t *connecting, int status)
         hand_over(handshake);
 }
 
+static void dial(struct handshake *handshake, raft_id id, struct rpc_address address)
+{
+    struct sockaddr_in peer = address_for_kernel(address);
+
+    handshake->callee = id;
+    if (uv_tcp_connect(&handshake->connecting, &handshake->tcp, (struct sockaddr *)&peer,
+                       on_connected) != 0)
+        abandon(handshake);
+}
+
 static int transport_connect(struct raft_uv_transport *base, struct raft_uv_connect *request,
                              raft_id id, const char *text, raft_uv_connect_cb connected)
 {
@@ -268,16 +322,12 @@ static int transport_connect(struct raft_uv_transport *base, struct raft_uv_conn
         return RAFT_NOCONNECTION;
 
     struct handshake *handshake = begin((struct raft_transport *)base);
-    struct sockaddr_in peer = address_for_kernel(address);
 
     if (handshake == NULL)
         return RAFT_NOMEM;
     request->cb = connected;
     handshake->request = request;
-    handshake->callee = id;
-    if (uv_tcp_connect(&handshake->connecting, &handshake->tcp, (struct sockaddr *)&peer,
-                       on_connected) != 0)
-        abandon(handshake);
+    dial(handshake, id, address);
     return 0;
 }
 
@@ -301,6 +351,8 @@ static void read_greeting(struct handshake *handshake)
     uint64_t cluster_id = get_u64(&reader);
 
     handshake->caller = get_u64(&reader);
+    handshake->caller_recovery.count = get_u64(&reader);
+    handshake->caller_recovery.kept = get_u64(&reader);
     handshake->caller_address = (struct rpc_address){ip, port};
     if (memcmp(magic, MAGIC, MAGIC_SIZE) != 0 || handshake->caller == 0)
         refuse(handshake, "it is not a SCAR node");
@@ -402,7 +454,7 @@ static void transport_close(struct raft_uv_transport *base, raft_uv_transport_cl
 }
 
 void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint64_t cluster_id,
-                         const struct rpc_key *key, unsigned timeout_ms)
+                         const struct rpc_key *key, struct recovery recovery, unsigned timeout_ms)
 {
     *transport = (struct raft_transport){
         .base.init = transport_start,
@@ -412,6 +464,7 @@ void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint
         .loop = loop,
         .cluster_id = cluster_id,
         .key = key,
+        .recovery = recovery,
         .timeout_ms = timeout_ms,
     };
 }

@@ -6,14 +6,17 @@
  * node out for a minute or more.
  *
  * The caller opens with a greeting, little-endian: "SCARRAFT", u8 version, u8 whether it has a key,
- * u16 port and u32 IP of its management address, u64 cluster id, u64 node number. Without keys the
- * rest is libraft's. With them, proofs follow (raft_proof.h), and then a tunnel (raft_tunnel.h).
+ * u16 port and u32 IP of its management address, u64 cluster id, u64 node number, and its struct
+ * recovery as two u64. Without keys the rest is libraft's. With them, proofs follow (raft_proof.h),
+ * and then a tunnel (raft_tunnel.h). A caller that has missed a recovery is refused, and called
+ * back so that it learns of it.
  */
 #pragma once
 
 #include <raft/uv.h>
 #include <sys/queue.h>
 
+#include "ctrl/host/data_dir.h"
 #include "ctrl/host/raft_tunnel.h"
 #include "dataplane/rpc.h"
 
@@ -22,6 +25,8 @@ struct raft_transport {
     uv_loop_t *loop;
     uint64_t cluster_id;
     const struct rpc_key *key;
+    struct recovery recovery;
+    struct recovery latest; /* that any caller has told of */
     unsigned timeout_ms;
     raft_id id;
     struct rpc_address address;
@@ -36,4 +41,4 @@ struct raft_transport {
 };
 
 void raft_transport_init(struct raft_transport *transport, uv_loop_t *loop, uint64_t cluster_id,
-                         const struct rpc_key *key, unsigned timeout_ms);
+                         const struct rpc_key *key, struct recovery recovery, unsigned timeout_ms);

@@ -82,21 +82,28 @@ static bool host_is_raft_leader(void *context)
 {
     struct server *server = context;
 
-    return consensus_is_leader(&server->control.consensus);
+    return consensus_is_leader(&server->control.enrolment.consensus);
 }
 
 static void host_propose(void *context, const uint8_t *entry, size_t size)
 {
     struct server *server = context;
 
-    consensus_propose(&server->control.consensus, entry, size);
+    consensus_propose(&server->control.enrolment.consensus, entry, size);
 }
 
 static void host_transfer_leadership(void *context, unsigned node)
 {
     struct server *server = context;
 
-    consensus_transfer(&server->control.consensus, node);
+    consensus_transfer(&server->control.enrolment.consensus, node);
+}
+
+static void host_force_voters(void *context, uint64_t nodes)
+{
+    struct server *server = context;
+
+    server->control.enrolment.forced = nodes;
 }
 
 static void host_log(void *context, const char *line)
@@ -183,6 +190,7 @@ static bool create_node(struct server *server, const struct node_config *config,
         .is_raft_leader = host_is_raft_leader,
         .propose = host_propose,
         .transfer_leadership = host_transfer_leadership,
+        .force_voters = host_force_voters,
         .log = host_log,
     };
     void *memory[WIRE_LCORES_MAX];
@@ -232,10 +240,9 @@ static void log_start(const struct server *server, const struct config *config)
     struct dataplane_facts facts;
     char port[256];
 
-    log_line("scard %s: node %u of %u in cluster \"%s\", data %s, management %s, lcores %u",
-             SCAR_VERSION, config->number, config->node.node_count, config->cluster,
-             address_text(self->address).text, address_text(self->management).text,
-             config->node.lcores);
+    log_line("scard %s: node %u of cluster \"%s\", data %s, management %s, lcores %u", SCAR_VERSION,
+             config->number, config->cluster, address_text(self->address).text,
+             address_text(self->management).text, config->node.lcores);
     dataplane_describe(server->dataplane, &facts);
     server_describe_port(&facts, port, sizeof(port));
     log_line("port %s", port);

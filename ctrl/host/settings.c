@@ -11,6 +11,7 @@
 const struct setting scar_settings[] = {
     {"cluster", value_name, IN_CONFIG(cluster), .max = WIRE_NAME_MAX, .example = "production"},
     {"node", value_count, IN_CONFIG(number), .min = 1, .max = WIRE_NODES_MAX, .example = "1"},
+    {"join", value_switch, IN_CONFIG(node.joining)},
     {"data_dir", value_text, IN_CONFIG(data_dir), .max = CONFIG_DATA_DIR_MAX,
      .example = "/var/lib/scar"},
     {"key_file", value_text, IN_CONFIG(key_file), .max = CONFIG_LINE_MAX - 1},

@@ -119,6 +119,8 @@ def build_parser() -> argparse.ArgumentParser:
     start = add("start", "launch nodes again, without waiting for them to join", "nodes")
     _add_settings(start, "a setting for this start alone")
     start.add_argument("--wipe", action="store_true", help="empty the data directory first")
+    _add_settings(add("add", "launch one more node, with join = on, and print the operands for "
+                             "`scarctl node add`"), "a setting for this start alone")
     add("pause", "freeze nodes with SIGSTOP", "nodes")
     add("resume", "let paused nodes go on", "nodes")
     _add_isolation(add("isolate", "cut nodes off", "nodes"))

@@ -80,6 +80,9 @@ def _act(arguments: Namespace, cluster: Control) -> Message:
         case "start":
             return cluster.request("start", nodes=arguments.nodes, wipe=arguments.wipe,
                                    settings=dict(arguments.settings))
+        case "add":
+            added: Message = cluster.request("add", settings=dict(arguments.settings))["nodes"][-1]
+            return added
         case "isolate":
             networks = [arguments.network] if arguments.network else list(NETWORKS)
             return cluster.request("isolate", nodes=arguments.nodes, peers=arguments.peers,
@@ -108,6 +111,8 @@ def _dispatch(arguments: Namespace) -> int:
         print(json.dumps(result))
     elif arguments.action == "status":
         _print_status(result)
+    elif arguments.action == "add":
+        print(result["node"], result["address"], result["management"])
     elif arguments.action == "logs":
         print(result["log"], end="")
     elif arguments.action == "up":

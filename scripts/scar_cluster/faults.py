@@ -40,6 +40,10 @@ class Faults:
             self._relay = Relay(self._switch.namespace, ports, delay_ms)
             self._delay_ms = delay_ms
 
+    def cover_new_host(self) -> None:
+        """Loss and delay apply to it too. It is cut off from nobody."""
+        self.set_delay(self._delay_ms)
+
     def heal(self) -> None:
         self._cuts.clear()
         self.set_loss(0.0)

@@ -1,5 +1,6 @@
 """What the user asked for, and the configuration file that it makes for each node."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from .network import DATA, MANAGEMENT, NETMASK, TAP
 
 NODES_MAX = 64
 LCORES_MAX = 32
+PARTITIONS_DEFAULT = 120
+PARTITIONS_MAX = 1024
 
 # With --keys, these are in the cluster's directory.
 CLUSTER_KEY = "cluster.key"
@@ -35,6 +38,12 @@ class Plan:
     scard: str
     keys: bool
 
+    @property
+    def partitions(self) -> int:
+        """What the founders take by default, and a node that joins must be told."""
+        workers = self.nodes * self.lcores
+        return min(math.ceil(PARTITIONS_DEFAULT / workers), PARTITIONS_MAX // workers) * workers
+
     def configuration(self, node: int, data_dir: Path, overrides: Settings) -> str:
         settings = {
             "cluster": "local",
@@ -48,7 +57,9 @@ class Plan:
             "poll": "adaptive",
         }
         settings |= {"key_file": f"../{CLUSTER_KEY}"} if self.keys else {"insecure": "on"}
-        for member in range(1, self.nodes + 1):
+        if node > self.nodes:
+            settings |= {"join": "on", "partitions": str(self.partitions)}
+        for member in range(1, max(self.nodes, node) + 1):
             settings[f"node {member}.address"] = DATA.address(member)
             settings[f"node {member}.management"] = MANAGEMENT.address(member)
 

@@ -21,7 +21,7 @@ from .control import Message
 from .faults import Faults
 from .network import CLIENTS, DATA, Switch
 from .node import Node
-from .plan import ADMIN_KEY, CLIENT_KEY, CLUSTER_KEY, Plan
+from .plan import ADMIN_KEY, CLIENT_KEY, CLUSTER_KEY, NODES_MAX, Plan
 
 REQUEST_TIMEOUT_S = 5.0
 GRACE_S = 2.0  # between SIGTERM and SIGKILL, for the commands still inside at the end
@@ -96,6 +96,13 @@ class Supervisor:
             case "start":
                 for node in nodes:
                     node.start(request["settings"], request["wipe"])
+            case "add":
+                number = len(self._nodes) + 1
+                if number > NODES_MAX:
+                    raise ClusterError(f"a cluster has at most {NODES_MAX} nodes")
+                self._add_node(number)
+                self._faults.cover_new_host()
+                self._nodes[number].start(request["settings"], wipe=False)
             case "isolate":
                 peers = [self._node(number).number for number in request["peers"]]
                 for node in nodes:

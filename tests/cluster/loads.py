@@ -15,13 +15,13 @@ TIMEOUT_S = 2.0
 class Load:
     """Calls step() in each client's thread for as long as the `with` block lasts."""
 
-    def __init__(self, cluster):
+    def __init__(self, cluster, timeout_s=TIMEOUT_S):
         self.cluster = cluster
         self._commits = [0] * CLIENTS
         self._errors = []
         self._stopping = threading.Event()
         self._threads = [
-            threading.Thread(target=self._work, args=(client, cluster.connect(timeout=TIMEOUT_S)))
+            threading.Thread(target=self._work, args=(client, cluster.connect(timeout=timeout_s)))
             for client in range(CLIENTS)
         ]
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import socket
+import struct
 import subprocess
 import tempfile
 
@@ -112,7 +113,9 @@ def test_a_directory_has_one_owner(host):
 
     assert "a cluster other than" in refusal(host.configure(cluster="other"))
     assert "belongs to node 1" in refusal(host.configure(node=2, nodes=2, data_dir="data1"))
-    assert "a cluster of 1 nodes" in refusal(host.configure(nodes=2))
+    config = host.configure()
+    config.write_text(config.read_text().replace("127.0.9.1", "127.0.9.2"))
+    assert "knows node 1 by management = 127.0.9.1" in refusal(config)
     (host.directory / "data1/identity").write_text("scar-node 1")
     assert "identity is damaged" in refusal(host.configure())
 
@@ -129,6 +132,7 @@ def test_it_stops_cleanly_on_a_disk_that_answers_at_once(host):
 def test_a_kill_during_the_first_start_is_survived(host):
     raft = host.directory / "data1/raft"
     raft.mkdir(parents=True)
+    raft.with_name("identity.new").touch()
     format_version_term_vote = (1, 1, 1, 0)
     (raft / "metadata1").write_bytes(
         b"".join(field.to_bytes(8, "little") for field in format_version_term_vote))
@@ -142,17 +146,31 @@ def test_a_stranger_on_the_management_port_is_turned_away(host):
     process = host.start(config)
     await_log(config, "view 1")
     with socket.create_connection(("127.0.9.1", 7300), PATIENCE_S) as connection:
-        connection.sendall(b"GET / HTTP/1.1\r\nHost: node\r\n\r\n".ljust(32))
+        connection.sendall(b"GET / HTTP/1.1\r\nHost: node\r\n\r\n".ljust(48))
         assert connection.recv(1) == b""
     await_log(config, "it is not a SCAR node")
     stop(process)
 
 
-def test_nodes_of_two_clusters_do_not_mix(host):
-    first = host.configure(node=1, nodes=2)
-    host.start(first)
-    host.start(host.configure(node=2, nodes=2, cluster="other"))
-    await_log(first, "its cluster has another name")
+def test_a_node_of_another_cluster_is_turned_away(host):
+    config = host.configure()
+    host.start(config)
+    await_log(config, "view 1")
+    version_port_ip_cluster_node_recovery = (1, 7300, 0x7F000902, 12345, 2, 0, 0)
+    with socket.create_connection(("127.0.9.1", 7300), PATIENCE_S) as connection:
+        connection.sendall(
+            b"SCARRAFT" + struct.pack("<HHIQQQQ", *version_port_ip_cluster_node_recovery))
+        assert connection.recv(1) == b""
+    await_log(config, "its cluster has another name")
+
+
+def test_a_directory_that_has_lost_its_identity_is_not_taken_for_blank(host):
+    config = host.configure()
+    process = host.start(config)
+    await_log(config, "view 1")
+    stop(process)
+    (host.directory / "data1/identity").unlink()
+    assert "has lost its identity" in refusal(config)
 
 
 @pytest.mark.parametrize("source, cause", [

@@ -273,6 +273,7 @@ static void draw_map(struct wire_map *map, unsigned self)
         .partitions = MOCK_PARTITIONS,
         .table_count = 2,
         .members = (1 << MOCK_NODES) - 1,
+        .voters = (1 << MOCK_NODES) - 1,
         .tables = {{WIRE_DEFAULT_TABLE, SCAR_PLACE_HASH, 0}, {MOCK_TABLE, SCAR_PLACE_PREFIX, 1}},
     };
     for (unsigned node = 0; node < MOCK_NODES; node++)

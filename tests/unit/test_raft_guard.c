@@ -13,6 +13,7 @@
 #include <string.h>
 
 #include "ctrl/host/raft_guard.h"
+#include "ctrl/host/raft_log.h"
 
 #define OLD_ENTRY 2
 #define BARRIER 3
@@ -42,21 +43,29 @@ static void io_close(struct raft_io *io, raft_io_close_cb closed)
         closed(io);
 }
 
+/* Node 1 in this role, and the other voters up to `last`. */
+static struct raft_entry configuration(raft_term term, int role, raft_id last)
+{
+    struct raft_entry entry = {.term = term, .type = RAFT_CHANGE};
+    struct raft_configuration members;
+
+    raft_configuration_init(&members);
+    for (raft_id id = 1; id <= last; id++)
+        raft_configuration_add(&members, id, (char[]){(char)('0' + id), '\0'},
+                               id == 1 ? role : RAFT_VOTER);
+    raft_configuration_encode(&members, &entry.buf);
+    raft_configuration_close(&members);
+    return entry;
+}
+
 static int io_load(struct raft_io *io, raft_term *term, raft_id *vote,
                    struct raft_snapshot **snapshot, raft_index *start, struct raft_entry **entries,
                    size_t *count)
 {
     struct raft_entry *log = raft_calloc(OLD_ENTRY, sizeof(*log));
-    struct raft_configuration members;
 
     (void)io;
-    raft_configuration_init(&members);
-    raft_configuration_add(&members, 1, "1", RAFT_VOTER);
-    raft_configuration_add(&members, 2, "2", RAFT_VOTER);
-    raft_configuration_add(&members, 3, "3", RAFT_VOTER);
-    log[0] = (struct raft_entry){.term = 1, .type = RAFT_CHANGE};
-    raft_configuration_encode(&members, &log[0].buf);
-    raft_configuration_close(&members);
+    log[0] = configuration(1, RAFT_VOTER, 3);
     log[1] = (struct raft_entry){.term = 2, .type = RAFT_COMMAND, .buf = {raft_calloc(1, 8), 8}};
     *term = 2;
     *vote = 0;
@@ -99,6 +108,12 @@ static int io_append(struct raft_io *io, struct raft_io_append *request,
     return 0;
 }
 
+static int io_truncate(struct raft_io *io, raft_index index)
+{
+    (void)io, (void)index;
+    return 0;
+}
+
 static raft_time io_time(struct raft_io *io)
 {
     (void)io;
@@ -133,6 +148,7 @@ static int set_up(void **state)
         .set_vote = io_store,
         .send = io_send,
         .append = io_append,
+        .truncate = io_truncate,
         .time = io_time,
         .random = io_random,
     };
@@ -237,14 +253,106 @@ static void a_probe_changes_nothing(void **state)
     assert_false(world.raft.leader_state.progress[1].recent_recv);
 }
 
+/* Node 2 leads, in the entry's term, and sends it as the next after the old one. */
+static void hear_entry(struct raft_entry entry)
+{
+    struct raft_entry *entries = raft_malloc(sizeof(*entries));
+
+    entry.batch = entry.buf.base;
+    *entries = entry;
+    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES,
+                               .append_entries = {.term = entry.term,
+                                                  .prev_log_index = OLD_ENTRY,
+                                                  .prev_log_term = 2,
+                                                  .entries = entries,
+                                                  .n_entries = 1}});
+}
+
+static bool grants_vote(void)
+{
+    struct raft_message *sent = &world.sent[RAFT_IO_REQUEST_VOTE_RESULT];
+
+    *sent = (struct raft_message){0};
+    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE, .request_vote = {9, 2, 9, 8, true}});
+    return sent->request_vote_result.vote_granted;
+}
+
+static void the_configuration_is_the_last_in_the_log(void **state)
+{
+    (void)state;
+    hear_entry(configuration(3, RAFT_VOTER, 4));
+    assert_int_equal(raft_voter_mask(&world.raft), 0xf);
+    assert_false(raft_guard_is_stable(&world.guard));
+    assert_false(raft_guard_may_snapshot(&world.guard));
+    finish_append();
+
+    /* As after a restart, when libraft takes it for committed. */
+    world.raft.configuration_index = OLD_ENTRY + 1;
+    world.raft.configuration_uncommitted_index = 0;
+    hear_entry((struct raft_entry){.term = 4, .type = RAFT_COMMAND, .buf = {raft_calloc(1, 8), 8}});
+    assert_int_equal(raft_voter_mask(&world.raft), 0x7);
+    assert_true(raft_guard_is_stable(&world.guard));
+}
+
+static void a_server_that_missed_its_promotion_votes(void **state)
+{
+    (void)state;
+    hear_entry(configuration(3, RAFT_STANDBY, 2));
+    finish_append();
+    assert_true(grants_vote());
+    assert_int_equal(raft_voter_mask(&world.raft), 0x2);
+}
+
+static void a_learner_neither_votes_nor_stands(void **state)
+{
+    (void)state;
+    world.guard.learning = true;
+    assert_false(grants_vote());
+    world.now_ms += world.raft.election_timeout;
+    world.tick(&world.guard.io);
+    assert_int_equal(raft_state(&world.raft), RAFT_FOLLOWER);
+
+    world.guard.learning = false;
+    assert_true(grants_vote());
+}
+
+static void a_sole_voter_leads_in_a_new_term(void **state)
+{
+    (void)state;
+    hear_entry(configuration(3, RAFT_VOTER, 1));
+    finish_append();
+    world.now_ms += world.raft.election_timeout;
+    world.tick(&world.guard.io);
+    raft_guard_settle(&world.guard);
+    assert_int_equal(raft_log_last_term(&world.raft), 4);
+}
+
+static void a_follower_whose_log_has_shrunk_is_sent_it_again(void **state)
+{
+    (void)state;
+    win_election();
+    raft_guard_settle(&world.guard);
+    finish_append();
+    hear_acknowledgement(BARRIER);
+    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES_RESULT,
+                               .append_entries_result = {3, BARRIER, OLD_ENTRY}});
+    assert_true(world.raft.leader_state.progress[1].next_index <= BARRIER);
+}
+
+#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup_teardown(the_first_heartbeat_carries_the_barrier, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(an_old_entry_commits_only_with_the_barrier, set_up,
-                                        tear_down),
-        cmocka_unit_test_setup_teardown(a_refused_pre_vote_tells_the_term, set_up, tear_down),
-        cmocka_unit_test_setup_teardown(a_probe_changes_nothing, set_up, tear_down),
+        TEST(the_first_heartbeat_carries_the_barrier),
+        TEST(an_old_entry_commits_only_with_the_barrier),
+        TEST(a_refused_pre_vote_tells_the_term),
+        TEST(a_probe_changes_nothing),
+        TEST(the_configuration_is_the_last_in_the_log),
+        TEST(a_server_that_missed_its_promotion_votes),
+        TEST(a_learner_neither_votes_nor_stands),
+        TEST(a_sole_voter_leads_in_a_new_term),
+        TEST(a_follower_whose_log_has_shrunk_is_sent_it_again),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -124,13 +124,17 @@ static const struct wire_map example_map = {
     .invited = 4,
     .draining = 1,
     .on_disk = true,
+    .raft_voters = 3,
+    .raft_leader = 2,
+    .management = {{.ip = 0x0a000001, .port = 5}, {.ip = 0x0a000002, .port = 6}},
 };
 
 #define MAP_SHAPE U32("\7") "\1\2\1\2" U16("\1") "\1" U64("\3") U64("\2") "\4scar\3why"
 #define MAP_NODES "\1\0\0\12" U16("\5") "\2\0\0\12" U16("\6")
 #define MAP_PARTITIONS U64("\2") U64("\1") "\1" U64("\3") U64("\0") "\0"
 #define MAP_ROSTER U64("\3") U64("\4") U64("\1") U64("\0")
-#define MAP_BYTES MAP_SHAPE MAP_NODES MAP_PARTITIONS "\1t\1\4" MAP_ROSTER "\1"
+#define MAP_RAFT U64("\3") "\2" MAP_NODES
+#define MAP_BYTES MAP_SHAPE MAP_NODES MAP_PARTITIONS "\1t\1\4" MAP_ROSTER "\1" MAP_RAFT
 
 static void maps(void **state)
 {
