@@ -213,6 +213,7 @@ uint64_t barrier_poll(struct worker *worker)
     uint64_t stalled_ns = barrier->closed_ns + STALL_TIMEOUTS * worker->config->failure_timeout_ns +
                           STALL_ROUND_TRIPS * engine->round_trip_ns;
 
+    engine->overdue = engine->now_ns - barrier->closed_ns >= (stalled_ns - barrier->closed_ns) / 2;
     if (engine->now_ns >= stalled_ns)
         worker_fence(worker);
     return stalled_ns;

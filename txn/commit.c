@@ -6,9 +6,6 @@
  */
 #include "txn/replica.h"
 
-/* What a write adds to a link's queue beyond its key and value, with a margin. */
-#define WRITE_OVERHEAD 64
-
 /*
  * Deletes are never refused for their size, but each takes a little room on every replica. So once
  * an epoch has failed for memory, a transaction with more writes than this is refused, or else it
@@ -243,9 +240,7 @@ static void detect_anomaly(struct txn *txn)
 /* Past the commit point a write that cannot be queued would fail the whole epoch. */
 static bool has_room_to_replicate(const struct txn *txn)
 {
-    size_t size = txn->now.bytes_written + (size_t)txn->now.writes * WRITE_OVERHEAD;
-
-    return engine_has_buffers(txn->engine, SHARE_REPLIES, size * txn->engine->fanout);
+    return engine_has_buffers(txn->engine, SHARE_REPLIES, txn_replication_size(txn));
 }
 
 /*

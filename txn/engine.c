@@ -278,6 +278,7 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
     engine->ended = 0;
     outbox_open_epoch(&engine->outbox);
     engine->wants_memory = false;
+    engine->overdue = false;
     engine->syncs_left = SYNCS_PER_EPOCH;
     engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
     if (!TAILQ_EMPTY(&engine->parked))

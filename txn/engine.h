@@ -109,6 +109,7 @@ struct engine {
     unsigned fanout;         /* the most messages that one write takes */
     uint8_t epoch_flags;
     bool admitting;
+    bool overdue;        /* the epoch closed long ago, and the barrier will soon give up on it */
     const char *refusal; /* why new requests are turned away, or NULL */
 
     /* Read by ctrl/. */
@@ -220,6 +221,21 @@ txn_ask(struct txn *txn, const struct access *access, unsigned worker, struct op
     op->key = access->key;
     txn->now.pending++;
     engine_send(txn->engine, worker, op);
+}
+
+/* What a write adds to a link's queue beyond its key and value, with a margin. */
+#define WRITE_OVERHEAD 64
+
+/* The most that a transaction's commit adds to this lcore's queues. */
+static inline size_t txn_replication_size(const struct txn *txn)
+{
+    const struct engine *engine = txn->engine;
+    size_t size = txn->now.bytes_written + (size_t)txn->now.writes * WRITE_OVERHEAD;
+
+    if (txn->now.writes_everywhere)
+        return size *
+               (size_t)__builtin_popcountll(engine->routes[engine->config.partitions].copies);
+    return size * engine->fanout;
 }
 
 /* A transaction to fill in and pass to engine_start(), or NULL if there is no room for one. */

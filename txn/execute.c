@@ -3,6 +3,7 @@
 #include "txn/replica.h"
 
 #define STEPS_MAX (2 * WIRE_ROWS_MAX)
+#define STEPS_WHEN_OVERDUE 16
 
 /* After this many aborts a transaction locks as it reads, so that nothing changes under it. */
 #define OPTIMISTIC_ATTEMPTS 3
@@ -43,6 +44,8 @@ static void step(struct txn *txn)
 
     if (++now->step > STEPS_MAX)
         txn_break(txn, WIRE_TOO_LARGE, "the procedure takes more than %d steps", STEPS_MAX);
+    if (next == SCAR_FETCH && now->step > STEPS_WHEN_OVERDUE && txn->engine->overdue)
+        txn_break(txn, WIRE_TOO_LARGE, "the procedure takes too many round trips for one epoch");
     if (next == SCAR_FETCH && !now->broken)
         return;
     now->executed = true;
@@ -128,6 +131,8 @@ static void read(struct txn *txn, struct access *access)
         engine->counters.reads_remote++;
         /* The reply takes this back if it fails. */
         access->lock = (uint8_t)lock;
+        if (access_has(access, ACCESS_VERSION_ONLY))
+            flags |= OP_VERSION;
         txn_ask(txn, access, worker, &(struct op){.type = OP_READ, .flags = (uint8_t)flags});
         return;
     }
@@ -175,12 +180,25 @@ static void copy_everywhere(struct txn *txn)
                 txn_discard_writes(txn);
                 return;
             }
-            txn->now.writes += !access_has(copy, ACCESS_WRITE);
+            if (access_has(copy, ACCESS_WRITE))
+                continue;
+            txn->now.writes++;
+            txn->now.bytes_written += written.key.size + written.size;
             copy->flags |= ACCESS_WRITE;
             copy->value = written.value;
             copy->size = written.size;
         }
     }
+}
+
+static void refuse_if_unsendable(struct txn *txn)
+{
+    if (txn_replication_size(txn) <= txn->engine->buffers->size / 8 * SHARE_TRANSACTIONS)
+        return;
+    txn_break(
+        txn, WIRE_TOO_LARGE,
+        "the transaction's writes to all their replicas are past what buffer_memory can hold");
+    txn_discard_writes(txn);
 }
 
 bool execute(struct txn *txn)
@@ -199,6 +217,7 @@ bool execute(struct txn *txn)
         } else if (!record_is_kept(txn) || record_is_fetched(txn)) {
             if (now->writes_everywhere)
                 copy_everywhere(txn);
+            refuse_if_unsendable(txn);
             if (record_is_kept(txn))
                 record_settle(txn);
             return now->failure == OP_OK;

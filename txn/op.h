@@ -34,6 +34,7 @@ enum op_type {
 #define OP_CHECK 8U     /* LOCK: only if wts still matches */
 #define OP_ABSENT 16U   /* LOCK, WRITE: a delete. READ_REPLY: there is no value. */
 #define OP_ACK 32U      /* WRITE: reply when done */
+#define OP_VERSION 64U  /* READ: reply with an empty value in place of the row's */
 
 /* The low bits of a reply's flags. */
 enum op_status {

@@ -2,19 +2,20 @@
 #include "store/lookups.h"
 #include "txn/replica.h"
 
-/* A reply this large waits for room, rather than risk the epoch. */
-#define LARGE_VALUE_SIZE 4096
-
 static void serve_read(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
 {
     struct op reply = {.type = OP_READ_REPLY, .tag = op->tag};
 
+    /* Replies can outweigh their requests many times, and one that found no room fails the epoch.
+     */
     row = store_find(engine->store, &op->key, row);
-    if (row != NULL && row->value_size > LARGE_VALUE_SIZE &&
+    if (row != NULL && !(op->flags & OP_VERSION) &&
         !engine_has_buffers(engine, SHARE_TRANSACTIONS, row->value_size))
         reply.flags = OP_SHORT;
     else
         reply.flags = replica_read(engine, &op->key, &row, op->flags, &reply.image);
+    if (op->flags & OP_VERSION)
+        reply.image.size = 0;
     if (reply.image.value == NULL)
         reply.flags |= OP_ABSENT;
     engine_send(engine, worker, &reply);

@@ -80,6 +80,10 @@ static enum op_status check_room(const struct engine *engine, const struct key *
     bool allocates = row == NULL || !store_writes_in_place(store, row, deletes, value_size);
     size_t size = row_size(key->size, value_size);
 
+    /* The disk is behind. */
+    if (store->config.log != NULL &&
+        store->config.log->heap.used > store->config.log->heap.size / 2)
+        return OP_SHORT;
     if (!grows && !allocates)
         return OP_OK;
     if (!may_use_reserve(key, deletes, value_size)) {

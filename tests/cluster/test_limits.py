@@ -89,3 +89,14 @@ def test_full_memory_is_an_error_and_freed_space_is_reused(launch):
         for key in keys:
             db.delete(key)
     assert min(stored_bytes) > 0.7 * max(stored_bytes)
+
+
+def test_writes_that_no_buffer_could_replicate_are_refused_by_name(launch):
+    cluster = launch("--lcores", 2, "--set", "buffer_memory=16M",
+                     "--set", "failure_timeout_ms=2000",
+                     "--set", "table fixed.placement=everywhere")
+    db = cluster.connect()
+    with pytest.raises(scar.Error, match="buffer_memory"):
+        db.put(b"k", bytes(1 << 20), table="fixed")
+    db.put(b"k", b"small", table="fixed")
+    assert db.get(b"k", table="fixed") == b"small"

@@ -348,6 +348,42 @@ static void hazard_14_a_rollback_keeps_a_row_copied_behind_a_live_write(void **s
     finish();
 }
 
+static void a_long_procedure_is_ended_before_it_stalls_the_barrier(void **state)
+{
+    char script[RIG_TEXT_MAX] = "";
+
+    (void)state;
+    start(1);
+    for (unsigned i = 0; i < 20; i++)
+        snprintf(script + strlen(script), sizeof(script) - strlen(script), "r1k%u / ", i);
+    rig_hold(1, 0, true);
+
+    const struct rig_reply *slow = rig_call(0, script, 0);
+    const struct rig_reply *quick = rig_call(0, "w0x=new", 0);
+
+    rig_commit();
+    rig_pass_ms(1500);
+    finish();
+    rig_expect_reply(slow, WIRE_TOO_LARGE, NULL);
+    rig_expect_reply(quick, WIRE_OK, "");
+}
+
+static void a_read_waits_while_its_server_is_short_of_buffers(void **state)
+{
+    (void)state;
+    start(1);
+
+    struct heap *buffers = &rig_worker(1)->buffers;
+    void *ballast = heap_allocate(buffers, buffers->size / 4 * 3);
+    const struct rig_reply *reply = rig_call(0, "r1y /", 0);
+
+    rig_commit();
+    assert_false(reply->arrived);
+    heap_free(buffers, ballast);
+    finish();
+    rig_expect_reply(reply, WIRE_OK, "y");
+}
+
 static uint64_t version_in(const struct rig_reply *reply)
 {
     struct reader reader = reader_of(reply->text, sizeof(reply->text));
@@ -417,6 +453,8 @@ int main(void)
         TEST(hazard_12_a_backup_without_memory_fails_the_epoch),
         TEST(hazard_13_a_far_transaction_gets_through_a_stream_of_near_ones),
         TEST(hazard_14_a_rollback_keeps_a_row_copied_behind_a_live_write),
+        TEST(a_long_procedure_is_ended_before_it_stalls_the_barrier),
+        TEST(a_read_waits_while_its_server_is_short_of_buffers),
         TEST(a_snapshot_read_is_answered_at_once_and_only_under_a_lease),
         TEST(a_snapshot_read_waits_between_prepared_and_the_decision),
     };
