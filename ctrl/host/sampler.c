@@ -67,6 +67,8 @@ struct sampler *sampler_open(const struct config *config, struct node *node, uv_
         free(sampler);
         return NULL;
     }
+    /* The loop must be able to run dry when Raft restarts. */
+    uv_unref((uv_handle_t *)&sampler->wake);
     sampler->wake.data = sampler;
     sampler->node = node;
     sampler->lcores = config->node.lcores;

@@ -114,7 +114,8 @@ def test_one_node_grows_to_three_and_hands_everything_over(launch):
     assert_serving(db)
 
     os.environ["SCAR_CLUSTER"] = cluster.address(3)
-    report = json.loads(run("scar-bench", "ycsb", "--keys", 1000, "--seconds", 0.2, "--json").stdout)
+    bench = run("scar-bench", "ycsb", "--keys", 1000, "--seconds", 0.2, "--json")
+    report = json.loads(bench.stdout)
     assert len(report["committed_by_lcore"]) == 4 and all(report["committed_by_lcore"])
     cluster.verify()
 
