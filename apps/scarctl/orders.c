@@ -64,7 +64,10 @@ static void give(struct errand *errand, uint64_t nodes)
         request.node = (unsigned)__builtin_ctzll(nodes);
         if (!(admin_map(errand->session->client)->voters >> request.node & 1))
             continue; /* it has left since the survey */
-        errand->refused = admin_send(errand->session->client, &request) == SCAR_INVALID;
+
+        enum scar_status status = admin_send(errand->session->client, &request);
+
+        errand->refused = status == SCAR_INVALID || status == SCAR_DENIED;
         errand->given |= !errand->refused;
     }
     if (errand->refused)

@@ -81,6 +81,7 @@ def test_a_client_key_reads_and_writes_but_does_not_administer(cluster, tmp_path
     cluster.scarctl(*client, "put", "k", "v")
     assert cluster.scarctl(*client, "status")["counters"]["committed"] > 0
     for command in (["scarctl", "verify"], ["scarctl", "backup", tmp_path / "backup"],
+                    ["scarctl", "node", "drain", "1"],
                     ["scar-bench", "ycsb", "--keys", "100", "--seconds", "0.1"]):
         result = run(*command, *client, check=False)
         assert result.returncode != 0 and "needs the admin key" in result.stderr, command

@@ -99,7 +99,7 @@ def test_three_nodes_grow_to_five_and_shrink_to_three(launch, tmp_path, durabili
 
 
 def test_one_node_grows_to_three_and_hands_everything_over(launch):
-    cluster = launch("--nodes", 1, "--lcores", 2, *DISK, *NO_SLACK)
+    cluster = launch("--nodes", 1, "--lcores", 2, "--keys", *DISK, *NO_SLACK)
     fill(cluster)
     db = cluster.connect()
     add(cluster)
