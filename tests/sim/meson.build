@@ -11,10 +11,4 @@ test('simulator replays', simulator, args: ['--first', '401', '--seeds', '30', '
 test('simulator faults read committed', simulator,
   args: ['--protocol', 'rc', '--judge-rc', '--expect', 'history: '], timeout: 600)
 
-# Seeds that once found a bug.
-test('simulator regressions', simulator, timeout: 600, args: [
-  '16', # a transaction too large for a backup failed one epoch after another
-  '55', # a backup filled its last bytes, and then could not delete
-])
-
 test('breakages apply', find_program('../breakages/run.py'), args: '--check')

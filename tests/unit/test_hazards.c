@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "tests/unit/rig.h"
+#include "txn/replica.h"
 
 static void start(unsigned replicas)
 {
@@ -430,6 +431,35 @@ static void a_snapshot_read_waits_between_prepared_and_the_decision(void **state
     assert_int_equal(version_in(read), 21);
 }
 
+static void write_at_backup(struct worker *backup, unsigned table, uint32_t number, uint32_t size)
+{
+    static const uint8_t value[200];
+    struct key key = {.bytes = (const uint8_t *)&number, .size = sizeof(number), .table = table};
+
+    key.hash = store_hash(&backup->store, &key);
+    replica_write(&backup->engine, &key, NULL, 0,
+                  (struct image){.wts = 1, .value = value, .size = size});
+}
+
+/* Without room for its record, no delete could ever commit again. */
+static void hazard_12_a_full_backup_keeps_room_for_a_record(void **state)
+{
+    struct worker *backup;
+
+    (void)state;
+    rig_config(2, 2)->store_size = NODE_STORE_MIN;
+    rig_start();
+    backup = rig_worker(1);
+    for (uint32_t number = 0; !backup->engine.failed; number++) {
+        store_commit(&backup->store, backup->store.epoch + 1);
+        write_at_backup(backup, TABLE_DEFAULT, number, 150);
+    }
+    store_rollback(&backup->store, backup->store.epoch + 1);
+    backup->engine.failed = false;
+    write_at_backup(backup, TABLE_RECORDS, 0, 200);
+    assert_false(backup->engine.failed);
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_teardown(name, rig_teardown)
@@ -451,6 +481,7 @@ int main(void)
         TEST(hazard_11_a_repeats_abort_stops_the_delayed_first_attempt),
         TEST(hazard_11_an_expired_record_is_not_applied_again),
         TEST(hazard_12_a_backup_without_memory_fails_the_epoch),
+        TEST(hazard_12_a_full_backup_keeps_room_for_a_record),
         TEST(hazard_13_a_far_transaction_gets_through_a_stream_of_near_ones),
         TEST(hazard_14_a_rollback_keeps_a_row_copied_behind_a_live_write),
         TEST(a_long_procedure_is_ended_before_it_stalls_the_barrier),
