@@ -1,4 +1,7 @@
-scar_bench = executable('scar-bench',
+bench_needs = [client_dep, cli_dep, workloads_dep, dataplane_dep, dependency('libedit')]
+
+# All but main(), so that the same runs can be made on a simulated cluster.
+bench_lib = static_library('bench',
   files(
     'caller.c',
     'check_counter.c',
@@ -8,7 +11,6 @@ scar_bench = executable('scar-bench',
     'command_run.c',
     'job.c',
     'load.c',
-    'main.c',
     'monitor.c',
     'options.c',
     'port.c',
@@ -20,5 +22,8 @@ scar_bench = executable('scar-bench',
     'settings.c',
     'stats.c',
   ),
-  dependencies: [client_dep, cli_dep, workloads_dep, dataplane_dep, dependency('libedit')],
-  install: true)
+  dependencies: bench_needs)
+
+bench_dep = declare_dependency(link_with: bench_lib, dependencies: bench_needs)
+
+scar_bench = executable('scar-bench', 'main.c', dependencies: bench_dep, install: true)

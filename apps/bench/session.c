@@ -57,6 +57,25 @@ static bool await_service(struct session *session, struct failure *failure)
     return true;
 }
 
+bool session_attach(struct session *session, const struct rpc_address *seeds, unsigned seed_count,
+                    struct failure *failure)
+{
+    if (transport_attach(session->client, &session->transport, seeds, seed_count) != SCAR_OK)
+        return FAIL(failure, "%s", scar_error(session->client));
+    if (!await_service(session, failure))
+        return false;
+
+    const struct wire_map *map = admin_map(session->client);
+
+    session->nodes = map->voters & ~map->leaving;
+    session->lcores = map->lcores;
+    session->shape =
+        (struct scar_worker){.workers = __builtin_popcountll(session->nodes) * session->lcores,
+                             .partitions = map->partitions};
+    scar_set_timeout_ms(session->client, TIMEOUT_MS);
+    return true;
+}
+
 bool session_open(struct session *session, const char *cluster, const char *key_file,
                   const struct port_options *port, struct failure *failure)
 {
@@ -73,21 +92,10 @@ bool session_open(struct session *session, const char *cluster, const char *key_
         return FAIL(failure, "%s", scar_error(session->client));
     if (scar_key_warning(session->client) != NULL)
         cli_warn("warning: %s", scar_key_warning(session->client));
-    if (!open_transport(&session->transport, port, failure))
+    if (!open_transport(&session->transport, port, failure) ||
+        !session_attach(session, seeds, seed_count, failure))
         return false;
-    if (transport_attach(session->client, &session->transport, seeds, seed_count) != SCAR_OK)
-        return FAIL(failure, "%s", scar_error(session->client));
-    if (!await_service(session, failure))
-        return false;
-
-    const struct wire_map *map = admin_map(session->client);
-
-    session->nodes = map->voters & ~map->leaving;
-    session->lcores = map->lcores;
-    session->shape =
-        (struct scar_worker){.workers = __builtin_popcountll(session->nodes) * session->lcores,
-                             .partitions = map->partitions};
-    scar_set_timeout_ms(session->client, TIMEOUT_MS);
+    arc4random_buf(&session->seed, sizeof(session->seed));
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
     catch_signals();
     return true;
@@ -116,7 +124,7 @@ struct scar_worker session_worker(const struct session *session, unsigned index)
     struct scar_worker worker = session->shape;
 
     worker.index = index;
-    arc4random_buf(&worker.seed, sizeof(worker.seed));
+    worker.seed = session->seed + session_now_ns(session);
     return worker;
 }
 

@@ -23,11 +23,17 @@ struct session {
     struct scar_worker shape; /* the cluster's workers and partitions when the session opened */
     uint64_t nodes;           /* whose lcores are the workers, in order */
     unsigned lcores;
+    uint64_t seed; /* the generators' seeds come from this and the time */
 };
 
 /* `cluster` and `key_file` are as for libscar. Waits a while for a new cluster to form. */
 bool session_open(struct session *session, const char *cluster, const char *key_file,
                   const struct port_options *port, struct failure *failure);
+
+/* In place of session_open(), for a caller that has filled in `client`, `transport` and `seed`. */
+bool session_attach(struct session *session, const struct rpc_address *seeds, unsigned seed_count,
+                    struct failure *failure);
+
 void session_close(struct session *session);
 
 uint64_t session_now_ns(const struct session *session);
