@@ -29,8 +29,7 @@ void report_print_settings(json_t *settings)
     const char *name;
     json_t *value;
 
-    json_object_foreach(settings, name, value)
-    {
+    json_object_foreach (settings, name, value) {
         if (json_is_string(value))
             printf(LABEL "%s\n", name, json_string_value(value));
         else
@@ -95,8 +94,7 @@ static void print_anomalies(json_t *report)
     const char *name;
     json_t *outcomes;
 
-    json_object_foreach(json_object_get(report, "procedures"), name, outcomes)
-    {
+    json_object_foreach (json_object_get(report, "procedures"), name, outcomes) {
         double snapshot = number(outcomes, "snapshot_committed");
 
         if (snapshot > 0)

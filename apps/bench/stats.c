@@ -33,7 +33,7 @@ void stats_merge_counters(struct stats *into, const struct stats *from)
     json_t *rise;
 
     histogram_merge(&into->commit_request, &from->commit_request);
-    json_object_foreach(from->counters, name, rise)
+    json_object_foreach (from->counters, name, rise)
         stats_count(into, name, (uint64_t)json_integer_value(rise));
 }
 

@@ -47,8 +47,7 @@ static bool check_fields(struct parsed *parsed)
     const json_t *field;
     const char *name;
 
-    json_object_foreach(parsed->object, name, field)
-    {
+    json_object_foreach (parsed->object, name, field) {
         size_t i = 0;
 
         while (i < count && strcmp(name, known[i]) != 0)

@@ -45,9 +45,9 @@ def memif(lab: Lab) -> Iterator[Row]:
                     if "view 1" in line:
                         break
                 result = json.loads(output_of(words(
-                    find("scar-bench"), "ycsb", "--json", "--quiet", "--seconds", lab.seconds, *load,
-                    "--cluster", "10.77.0.1:7400", "--address", "10.77.0.2", "--busy-poll", "--",
-                    "--no-huge", "--vdev", f"{device},role=client")))
+                    find("scar-bench"), "ycsb", "--json", "--quiet", "--seconds", lab.seconds,
+                    *load, "--cluster", "10.77.0.1:7400", "--address", "10.77.0.2", "--busy-poll",
+                    "--", "--no-huge", "--vdev", f"{device},role=client")))
             finally:
                 node.kill()
     yield Row("YCSB, 1 node, wire mode, uniform, af_packet", f"{kernel_rate:,.0f} txn/s")
