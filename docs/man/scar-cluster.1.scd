@@ -31,8 +31,8 @@ In a checkout this program is *scripts/cluster*.
 
 # FAULTS
 
-*kill* _N_, *stop* _N_, *start* _N_, *pause* _N_, *resume* _N_, *isolate* _N_, *loss* _PERCENT_,
-*delay* _MS_ and *heal* act on the running cluster. Nodes count from 1.
+*add*, *kill* _N_, *stop* _N_, *start* _N_, *pause* _N_, *resume* _N_, *isolate* _N_,
+*loss* _PERCENT_, *delay* _MS_ and *heal* act on the running cluster. Nodes count from 1.
 
 # EXAMPLE
 

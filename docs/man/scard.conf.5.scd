@@ -21,6 +21,9 @@ _/usr/share/doc/scar/docs/settings.md_ has them all, with their defaults and ran
 *node*
 	Which *[node* _N_*]* section is this machine.
 
+*join*
+	*on* for a node that is added to a cluster, or replaces one. Set *replicas* and *partitions* too.
+
 *data_dir*
 	Where the log and Raft's state are kept.
 

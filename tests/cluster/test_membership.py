@@ -195,6 +195,23 @@ def test_damaged_raft_files_are_refused_and_mended_by_a_blank_start(launch):
     assert_serving(cluster.connect())
 
 
+def test_a_blank_node_catches_up_from_a_snapshot_of_raft(launch):
+    cluster = launch(*DISK, *NO_SLACK)
+    fill(cluster)
+
+    def has_snapshot(node):
+        return list(cluster.data_dir(node).glob("raft/snapshot-*"))
+
+    while not all(map(has_snapshot, (1, 2, 3))):
+        run("scarctl", "--timeout", PATIENCE_S, input="node drain 3\nnode resume 3\n" * 10)
+    add(cluster)
+    assert has_snapshot(4)
+    order(cluster, "remove", 1)
+    cluster.do("kill", 1, 2, 3, 4)
+    cluster.do("start", 3, 4)
+    assert_serving(cluster.connect())
+
+
 class Counters(Load):
     """Lets no error pass. Each client counts in a key of its own, so none has a true conflict."""
 
