@@ -20,6 +20,9 @@
 #define BACKOFF_MIN_NS 4000ULL
 #define BACKOFF_DOUBLINGS_MAX 8
 #define STARVING_ABORTS 6
+/* Rivals that start each reserved epoch together can defeat each other for ever, so some sit out.
+ */
+#define LOCKSTEP_ABORTS 16
 #define SHORT_ABORTS_MAX 16
 
 void engine_init(struct engine *engine, const struct engine_config *config, struct store *store,
@@ -287,7 +290,7 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
         return;
     /* The epoch may be short, and those it is reserved for must not sleep through it. */
     TAILQ_FOREACH (txn, &engine->parked, list)
-        if (is_starving(txn))
+        if (is_starving(txn) && (txn->aborts < LOCKSTEP_ABORTS || next_random(engine) % 2 == 0))
             txn->retry_ns = 0;
 }
 
