@@ -20,8 +20,9 @@ void coverage_add_counters(struct coverage *total, const struct txn_counters *co
 
 static void report(FILE *file, const char *name, uint64_t count, const char **missed)
 {
-    /* Every client here is libscar, so no request is malformed; and a time is no path. */
-    if (strcmp(name, "requests_malformed") == 0 || strcmp(name, "recovery_ns") == 0)
+    /* Every client here is libscar with a key that suffices; and a time is no path. */
+    if (strcmp(name, "requests_malformed") == 0 || strcmp(name, "refused_denied") == 0 ||
+        strcmp(name, "recovery_ns") == 0)
         return;
     if (file != NULL)
         fprintf(file, "%14" PRIu64 "  %s\n", count, name);

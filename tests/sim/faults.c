@@ -105,6 +105,16 @@ static void arm(struct sim *sim, enum moment moment, uint64_t patience_ns)
         workload_burst(sim);
 }
 
+static void keep_old_copies(struct sim *sim)
+{
+    FOR_EACH_NODE (node, sim->scenario.faults.weights[FAULT_HARM] > 0 ? all_machines(sim) : 0) {
+        struct drive *drive = &sim->machines[node].drive;
+
+        if (!drive->has_old_copy || random_percent(&sim->world, 25))
+            drive_keep_old_copy(drive);
+    }
+}
+
 static void plan_next(void *context)
 {
     struct sim *sim = context;
@@ -118,8 +128,7 @@ static void plan_next(void *context)
         uint64_t patience_ns = commit_time_ns(sim) * 2;
 
         sim->faults.planned--;
-        if (sim->scenario.faults.weights[FAULT_HARM] > 0)
-            drive_keep_old_copy(&sim->machines[fault_choose_node(sim)].drive);
+        keep_old_copies(sim);
         arm(sim, moment,
             moment != MOMENT_NONE ? patience_ns : random_scale(world, US, patience_ns));
     }

@@ -93,7 +93,7 @@ static void draw_faults(struct fault_plan *faults, bool on_disk, struct world *w
     faults->concurrent_max = random_between(world, 1, 3);
     faults->follow_up_percent = sometimes(world, 20, 80);
     faults->from_boot = random_percent(world, 8);
-    faults->may_lose_data = random_percent(world, 4);
+    faults->may_lose_data = random_percent(world, faults->weights[FAULT_HARM] > 0 ? 40 : 4);
 }
 
 static void draw_workload(struct workload_plan *workload, struct world *world)
