@@ -279,7 +279,9 @@ void check_cluster(struct sim *sim)
         operator_lose_majority(sim);
         sim_await(sim, views_are_settled, "the nodes that are left do not regain their replicas");
     }
-    if (sim->scenario.workload.generators && random_percent(&sim->world, 40))
+    /* After changes of membership the auditor's map may lack the nodes that it would load. */
+    if (sim->scenario.workload.generators && random_percent(&sim->world, 40) &&
+        sim->scenario.orders == 0)
         check_fairness(sim);
     expect_served(sim, read_everything(sim), "the last read");
     check_accounts(sim);

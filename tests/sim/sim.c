@@ -63,7 +63,9 @@ static void run_under_faults(struct sim *sim)
     operator_start(sim);
     sim_sleep(sim, 2 * sim->scenario.node.failure_timeout_ns);
     sim_await(sim, faults_are_over, "the faults do not end");
+    /* The recovery from the last of them may draw another. */
     sim_sleep(sim, sim->scenario.node.failure_timeout_ns);
+    sim_await(sim, faults_are_over, "the faults do not end");
 }
 
 static void shut_down(struct sim *sim)
