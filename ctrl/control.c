@@ -349,9 +349,10 @@ static bool same_status(const struct status *a, const struct status *b)
 
 static void post_status(struct control *control)
 {
-    struct note note = {
-        .kind = NOTE_STATUS,
-        .status = {detector_hears(control), control->raft_voters, control->raft_leader}};
+    struct note note = {.kind = NOTE_STATUS,
+                        .status = {.reachable = detector_hears(control),
+                                   .raft_voters = control->raft_voters,
+                                   .raft_leader = control->raft_leader}};
 
     /* The lcores may be serving already. */
     if (control->standing == STANDING_ENTERING && control->installing != 0 && !control->view.cold)

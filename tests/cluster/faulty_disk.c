@@ -48,6 +48,7 @@ static bool is_interrupted(void)
     return ++calls % 3 == 0;
 }
 
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): those of glibc are reserved
 int fdatasync(int fd)
 {
     while (has_fault(fd, "stall-sync"))
@@ -59,6 +60,7 @@ int fdatasync(int fd)
 }
 
 /* scard is built with 64-bit offsets, so these are the names that it calls. */
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): those of glibc are reserved
 ssize_t pwritev64(int fd, const struct iovec *pieces, int count, off64_t offset)
 {
     char directory[PATH_MAX];
@@ -75,6 +77,7 @@ ssize_t pwritev64(int fd, const struct iovec *pieces, int count, off64_t offset)
     return syscall(SYS_pwritev, fd, fewer, kept, offset, 0);
 }
 
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): those of glibc are reserved
 ssize_t pread64(int fd, void *data, size_t size, off64_t offset)
 {
     char directory[PATH_MAX];

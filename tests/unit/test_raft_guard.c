@@ -273,7 +273,8 @@ static bool grants_vote(void)
     struct raft_message *sent = &world.sent[RAFT_IO_REQUEST_VOTE_RESULT];
 
     *sent = (struct raft_message){0};
-    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE, .request_vote = {9, 2, 9, 8, true}});
+    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE,
+                               .request_vote = {9, 2, 9, 8, true, false}});
     return sent->request_vote_result.vote_granted;
 }
 
