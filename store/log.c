@@ -2,8 +2,9 @@
 
 #define BLOCK_SIZE (64U << 10)
 
-/* How much of the heap each kind of block may fill, in eighths. Marks may fill it all. */
-#define SHARE_COPIES 3
+/* How much of the heap each kind of block may fill, in eighths. Marks may fill it all.
+ * Primaries hold writes back from a half on, so a checkpoint has room however busy the disk is. */
+#define SHARE_COPIES 5
 #define SHARE_WRITES 7
 
 void log_init(struct log *log, void *memory, size_t size)

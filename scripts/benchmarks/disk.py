@@ -111,6 +111,7 @@ def steady(lab: Lab) -> Iterator[Row]:
                 time.sleep(0.01)
             if load.returncode != 0:
                 raise Failure("the load failed")
+        rows_size = cluster.total("memory_used")
         written = cluster.total("log_bytes")
         checkpoints = cluster.total("checkpoints")
     yield Row(f"updates of {keys:,} rows", f"{written / MIB:,.0f} MiB logged, "
@@ -121,6 +122,8 @@ def steady(lab: Lab) -> Iterator[Row]:
         yield Row(f"peak {what}, in the first half and the second",
                   f"{first / MIB:,.0f} MiB, {second / MIB:,.0f} MiB", "within 25%",
                   second <= 1.25 * first)
+    multiple = max(sample[0] for sample in samples) / rows_size
+    yield Row("that disk use, to the rows' memory", f"{multiple:.1f}x")
 
 
 BENCHMARKS: dict[str, Benchmark] = {"disk": disk, "recovery": recovery, "steady": steady}
