@@ -59,7 +59,9 @@ class Cluster:
             try:
                 yield process
             finally:
-                process.terminate()
+                if process.poll() is None:
+                    process.terminate()
+                    process.communicate()
 
     def bench(self, *arguments: object) -> Json:
         result: Json = json.loads(self.run("scar-bench", "--json", "--quiet", *arguments))
