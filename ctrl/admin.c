@@ -188,6 +188,18 @@ static void send_counters(struct worker *worker, struct client_handle client, ui
         list_counters(&listing, worker, extra, count);
 }
 
+/* For what needs a view that is in force, and cannot wait for the next as a transaction does. */
+static bool refuse_between_views(struct worker *worker, struct client_handle client, uint32_t tag)
+{
+    struct engine *engine = &worker->engine;
+
+    if (worker->barrier.phase != BARRIER_STOPPED)
+        return false;
+    client_answer(engine, client, tag, WIRE_UNAVAILABLE,
+                  engine->refusal != NULL ? engine->refusal : "the view is changing");
+    return true;
+}
+
 static void control_load(struct worker *worker, struct client_handle client,
                          const struct wire_request *request, struct reader *body)
 {
@@ -196,10 +208,8 @@ static void control_load(struct worker *worker, struct client_handle client,
     struct wire_load order;
 
     if (wire_get_load(body, &order)) {
-        if (order.generator != 0 && engine->refusal != NULL) {
-            client_answer(engine, client, request->tag, WIRE_UNAVAILABLE, engine->refusal);
+        if (order.generator != 0 && refuse_between_views(worker, client, request->tag))
             return;
-        }
         error = load_control(engine, &order, request->flags & WIRE_SNAPSHOT);
     }
     client_answer(engine, client, request->tag, error != NULL ? WIRE_INVALID : WIRE_OK, error);
@@ -266,10 +276,9 @@ void worker_do_chore(struct worker *worker, struct client_handle handle,
         break;
     case WIRE_VERIFY:
     case WIRE_BACKUP:
-        if (worker->barrier.phase == BARRIER_STOPPED)
-            client_answer(engine, handle, request->tag, WIRE_UNAVAILABLE,
-                          engine->refusal != NULL ? engine->refusal : "the view is changing");
-        else if (request->kind == WIRE_VERIFY)
+        if (refuse_between_views(worker, handle, request->tag))
+            break;
+        if (request->kind == WIRE_VERIFY)
             verify_submit(worker, handle, request->tag, body);
         else
             pin_serve(worker, handle, request->tag, body);

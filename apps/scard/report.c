@@ -57,10 +57,12 @@ static bool is_at(const json_t *finding, enum finding_level level)
 
 static void print_line(FILE *stream, const char *level, const char *subject, const char *text)
 {
+    flockfile(stream);
     fprintf(stream, "%-8s %-14s ", level, subject);
     cli_write_text(stream, text, strlen(text));
     fputc('\n', stream);
     fflush(stream);
+    funlockfile(stream);
 }
 
 static void print_finding(FILE *stream, const json_t *finding)
