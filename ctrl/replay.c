@@ -26,13 +26,12 @@ static int find_table(const struct worker *worker, uint32_t id)
 static bool restore(struct worker *worker, struct logged_row *rows, unsigned count)
 {
     struct store *store = &worker->store;
-    struct lookups lookups;
+    struct lookup lookups[LOOKUPS_MAX];
     struct row *hint; /* of no use, since a replay frees rows at once */
 
-    lookups.count = 0;
     for (unsigned i = 0; i < count; i++)
-        lookups_add(&lookups, store, &rows[i].key, &hint);
-    lookups_run(&lookups, store);
+        lookups[i] = lookup_of(store, &rows[i].key, &hint);
+    lookups_run(store, lookups, count);
     for (unsigned i = 0; i < count; i++) {
         if (rows[i].key.partition >= worker->config->partitions)
             rows[i].image.rts = TS_FOREVER;

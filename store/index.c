@@ -173,7 +173,8 @@ bool index_insert(struct index_space *space, struct index *index, uint64_t hash,
     return true;
 }
 
-struct row *index_find(const struct heap *heap, const struct index *index, const struct key *key)
+__attribute__((noinline)) struct row *index_find(const struct heap *heap, const struct index *index,
+                                                 const struct key *key)
 {
     const struct segment *segment = index_segment(index, key->hash);
 

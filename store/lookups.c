@@ -6,42 +6,48 @@
 
 static void prefetch_rest(const struct row *row)
 {
-    size_t end = (uintptr_t)row % CACHE_LINE + row_size(row->key_size, row->value_size);
+    size_t size = row_size(row->key_size, row->value_size);
 
-    for (size_t at = (size_t)FIRST_LINES * CACHE_LINE; at < end && at < PREFETCH_SIZE_MAX;
-         at += CACHE_LINE)
+    if (size > PREFETCH_SIZE_MAX)
+        size = PREFETCH_SIZE_MAX;
+    for (size_t at = (size_t)FIRST_LINES * CACHE_LINE; at < size; at += CACHE_LINE)
         __builtin_prefetch((const char *)row + at);
+    __builtin_prefetch((const char *)row + size - 1);
 }
 
-void lookups_run(struct lookups *lookups, const struct store *store)
+/* The row has overflowed into the next bucket, or else the segment's lease is wanted. */
+static void prefetch_for_miss(const struct store *store, const struct lookup *lookup)
 {
-    const struct row *rows[LOOKUPS_MAX];
-    unsigned count = lookups->count;
-    unsigned found = 0;
+    __builtin_prefetch(lookup->bucket + 1);
+    __builtin_prefetch(store_absence(store, lookup->key));
+}
 
-    for (unsigned i = 0; i < count; i++)
-        __builtin_prefetch(&lookups->segments[i]->buckets[hash_bucket(lookups->hashes[i])]);
-    for (unsigned i = 0; i < count; i++) {
-        uint64_t hash = lookups->hashes[i];
-        const struct bucket *bucket = &lookups->segments[i]->buckets[hash_bucket(hash)];
-        unsigned slots = bucket_match(bucket, hash_tag(hash));
-        struct row *row = NULL;
+void lookups_run(const struct store *store, const struct lookup *lookups, size_t count)
+{
+    struct row *rows[LOOKUPS_MAX];
+
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(lookups[i].bucket);
+    for (size_t i = 0; i < count; i++) {
+        const struct bucket *bucket = lookups[i].bucket;
+        unsigned slots = bucket_match(bucket, hash_tag(lookups[i].key->hash));
 
         if (slots != 0) {
-            row = heap_address(&store->heap, bucket->rows[__builtin_ctz(slots)]);
-            rows[found++] = row;
+            rows[i] = heap_address(&store->heap, bucket->rows[__builtin_ctz(slots)]);
         } else {
-            /* The row has overflowed into the next bucket, or else the segment's lease is wanted.
-             */
-            __builtin_prefetch(bucket + 1);
-            __builtin_prefetch(lookups->segments[i]);
+            rows[i] = NULL;
+            prefetch_for_miss(store, &lookups[i]);
         }
-        *lookups->hints[i] = row;
     }
-    for (size_t line = 0; line < FIRST_LINES; line++)
-        for (unsigned i = 0; i < found; i++)
+    for (size_t i = 0; i < count; i++)
+        for (size_t line = 0; line < FIRST_LINES && rows[i] != NULL; line++)
             __builtin_prefetch((const char *)rows[i] + line * CACHE_LINE);
-    for (unsigned i = 0; i < found; i++)
-        prefetch_rest(rows[i]);
-    lookups->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct row *row = rows[i] != NULL && row_has_key(rows[i], lookups[i].key) ? rows[i] : NULL;
+
+        *lookups[i].hint = row;
+        if (row != NULL)
+            prefetch_rest(row);
+    }
 }

@@ -1,5 +1,5 @@
 /*
- * Prefetches the rows of many keys at once, and gives each key a hint for store_find().
+ * Finds and prefetches the rows of many keys at once, and gives each key a hint for store_find().
  *
  * A prefetch that misses the TLB holds up the processor until the page walk is done, and only
  * those issued just behind it overlap with it. So the addresses are worked out first, and then
@@ -9,27 +9,24 @@
 
 #include "store/store.h"
 
-#define LOOKUPS_MAX 128
+#define LOOKUPS_MAX 160
 
-/* Set `count` to 0 to begin. */
-struct lookups {
-    unsigned count;
-    const struct segment *segments[LOOKUPS_MAX];
-    struct row **hints[LOOKUPS_MAX];
-    uint64_t hashes[LOOKUPS_MAX];
+struct lookup {
+    const struct bucket *bucket;
+    const struct key *key;
+    struct row **hint;
 };
 
-/* Fills in the hints of all keys added since it last ran. */
-void lookups_run(struct lookups *lookups, const struct store *store);
-
-static inline void lookups_add(struct lookups *lookups, const struct store *store,
-                               const struct key *key, struct row **hint)
+static inline struct lookup lookup_of(const struct store *store, const struct key *key,
+                                      struct row **hint)
 {
-    unsigned i = lookups->count++;
+    const struct segment *segment = index_segment(&store->indexes[key->partition], key->hash);
 
-    lookups->segments[i] = index_segment(&store->indexes[key->partition], key->hash);
-    lookups->hints[i] = hint;
-    lookups->hashes[i] = key->hash;
-    if (lookups->count == LOOKUPS_MAX)
-        lookups_run(lookups, store);
+    return (struct lookup){&segment->buckets[hash_bucket(key->hash)], key, hint};
 }
+
+/*
+ * Takes at most LOOKUPS_MAX. Each hint becomes its key's row, or NULL if the key has none or it is
+ * not in the likeliest place.
+ */
+void lookups_run(const struct store *store, const struct lookup *lookups, size_t count);

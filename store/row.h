@@ -18,6 +18,10 @@
 #define ROW_VALUE_MAX ((1U << 21) - 1)
 #define ROW_READERS_MAX ((1U << 12) - 1)
 
+/* Keys of these sizes are hashed, compared and copied as two words. */
+#define SHORT_KEY_MIN 8
+#define SHORT_KEY_MAX 16
+
 /* The rts of a row that can never be written again. */
 #define TS_FOREVER UINT64_MAX
 
@@ -59,14 +63,36 @@ struct image {
     uint32_t size;
 };
 
-__attribute__((flatten)) static inline uint64_t key_hash(uint64_t seed, unsigned table,
-                                                         const uint8_t *bytes, size_t size)
+static inline bool key_is_short(size_t size)
 {
-    /* The same hash either way, but the commonest size then compiles to a few instructions. */
-    uint64_t hash = size == 8 ? XXH3_64bits_withSeed(bytes, 8, seed + table)
-                              : XXH3_64bits_withSeed(bytes, size, seed + table);
+    return size >= SHORT_KEY_MIN && size <= SHORT_KEY_MAX;
+}
 
-    return table == 0 ? hash & ~HASH_USER_FIRST : hash | HASH_USER_FIRST;
+/* The two halves of a full product, so that every bit of the result depends on all of `word`. */
+static inline uint64_t hash_fold(uint64_t word, uint64_t odd)
+{
+    unsigned __int128 product = (unsigned __int128)word * odd;
+
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
+/* A third of XXH3's instructions, for the keys whose rows cost least to find. */
+static inline uint64_t short_key_hash(uint64_t seed, const uint8_t *bytes, size_t size)
+{
+    uint64_t first;
+    uint64_t last;
+
+    memcpy(&first, bytes, sizeof(first));
+    memcpy(&last, bytes + size - sizeof(last), sizeof(last));
+    return hash_fold((hash_fold(first ^ seed, XXH_PRIME64_1) + size) ^ last, XXH_PRIME64_2);
+}
+
+static inline uint64_t key_hash(uint64_t seed, unsigned table, const uint8_t *bytes, size_t size)
+{
+    uint64_t hash = key_is_short(size) ? short_key_hash(seed + table, bytes, size)
+                                       : XXH3_64bits_withSeed(bytes, size, seed + table);
+
+    return hash >> 1 | (table != 0 ? HASH_USER_FIRST : 0);
 }
 
 static inline uint64_t row_hash(uint64_t seed, const struct row *row)
@@ -77,14 +103,14 @@ static inline uint64_t row_hash(uint64_t seed, const struct row *row)
 /* Most keys are short, and for those the call to memcmp costs more than the comparison. */
 static inline bool key_bytes_equal(const uint8_t *a, const uint8_t *b, size_t size)
 {
-    if (size >= 8 && size <= 16)
+    if (key_is_short(size))
         return memcmp(a, b, 8) == 0 && memcmp(a + size - 8, b + size - 8, 8) == 0;
     return size == 0 || memcmp(a, b, size) == 0;
 }
 
 static inline void key_bytes_copy(uint8_t *to, const uint8_t *from, size_t size)
 {
-    if (size >= 8 && size <= 16) {
+    if (key_is_short(size)) {
         memcpy(to, from, 8);
         memcpy(to + size - 8, from + size - 8, 8);
     } else if (size > 0) {

@@ -125,7 +125,8 @@ static struct row *link_new_row(struct store *store, const struct key *key, uint
     return NULL;
 }
 
-struct row *store_add_placeholder(struct store *store, const struct key *key, uint32_t value_size)
+__attribute__((noinline)) struct row *
+store_add_placeholder(struct store *store, const struct key *key, uint32_t value_size)
 {
     if (!undo_has_room(&store->undo, sizeof(struct sweep_entry)))
         return NULL;
@@ -170,8 +171,8 @@ static void keep_copy(struct store *store, unsigned partition, struct row *row)
     row->undo = position;
 }
 
-static struct row *replace(struct store *store, const struct key *key, struct row *row,
-                           uint32_t value_size)
+__attribute__((noinline)) static struct row *replace(struct store *store, const struct key *key,
+                                                     struct row *row, uint32_t value_size)
 {
     struct row *replacement = new_row(store, key, value_size);
 

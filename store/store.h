@@ -58,12 +58,11 @@ static inline uint64_t store_hash(const struct store *store, const struct key *k
     return key_hash(store->config.seed, key->table, key->bytes, key->size);
 }
 
-/* `hint` is NULL, or any row seen in this epoch, as from lookups.h. Returns NULL if the key has no
- * row. */
+/* `hint` is NULL, or a row that this key has had in this epoch. NULL if the key has no row. */
 static inline struct row *store_find(const struct store *store, const struct key *key,
                                      struct row *hint)
 {
-    if (hint != NULL && !hint->retired && row_has_key(hint, key))
+    if (hint != NULL && !hint->retired)
         return hint;
     return index_find(&store->heap, &store->indexes[key->partition], key);
 }

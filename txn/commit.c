@@ -41,17 +41,15 @@ static void take_lock(struct txn *txn, struct access *access, enum op_status sta
 }
 
 /* Step 1: locks the write set at its primaries, and never waits for a lock (NO_WAIT). */
-static void lock(struct txn *txn)
+__attribute__((flatten)) static void lock(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
     if ((engine->epoch_flags & EPOCH_STARVED) && txn->now.writes > STARVED_WRITES_MAX)
         txn_fail(txn, OP_FULL);
-    for (unsigned i = 0; i < txn->now.count && txn->now.failure == OP_OK; i++) {
-        struct access *access = &txn->accesses[i];
-
-        if (!access_has(access, ACCESS_WRITE))
-            continue;
+    FOR_EACH_WRITE (access, txn) {
+        if (txn->now.failure != OP_OK)
+            break;
 
         /* A lock taken by a read serves, unless the primary must first find room for the value. */
         if (access->lock == OP_EXCLUSIVE && access_has(access, ACCESS_IN_PLACE))
@@ -81,14 +79,12 @@ static void timestamp(struct txn *txn)
     uint64_t crts = 0;
     uint64_t cts = 0;
 
-    for (unsigned i = 0; i < txn->now.count; i++) {
-        const struct access *access = &txn->accesses[i];
-
+    FOR_EACH_ACCESS (access, txn)
         if (access_has(access, ACCESS_READ | ACCESS_WRITE) && crts < access->wts)
             crts = access->wts;
-        if (access_has(access, ACCESS_WRITE) && cts < access->rts + 1)
+    FOR_EACH_WRITE (access, txn)
+        if (cts < access->rts + 1)
             cts = access->rts + 1;
-    }
     txn->now.crts = crts;
     txn->now.cts = cts > crts ? cts : crts;
 }
@@ -115,17 +111,18 @@ static void take_lease(struct txn *txn, struct access *access, enum op_status st
 }
 
 /* Step 3: makes sure that each read still holds at the timestamp. Most leases already do. */
-static void validate(struct txn *txn)
+__attribute__((flatten)) static void validate(struct txn *txn)
 {
     struct engine *engine = txn->engine;
     uint64_t ts = txn->now.at_snapshot ? txn->now.crts : txn->now.cts;
 
-    for (unsigned i = 0; i < txn->now.count && txn->now.failure == OP_OK; i++) {
-        struct access *access = &txn->accesses[i];
+    FOR_EACH_ACCESS (access, txn) {
         uint64_t rts = ts;
 
         if (!is_only_read(access) || !must_validate(txn, access, ts))
             continue;
+        if (txn->now.failure != OP_OK)
+            break;
         if (primary_of(txn, access) == engine->self) {
             enum op_status status = primary_validate(engine, &access->key, access->row, access->wts,
                                                      &rts, engine->self);
@@ -138,7 +135,8 @@ static void validate(struct txn *txn)
     }
 }
 
-static void write_to(struct txn *txn, struct access *access, unsigned worker, unsigned flags)
+__attribute__((noinline)) static void send_write(struct txn *txn, struct access *access,
+                                                 unsigned worker, unsigned flags)
 {
     struct op write = {
         .type = OP_WRITE,
@@ -147,12 +145,20 @@ static void write_to(struct txn *txn, struct access *access, unsigned worker, un
         .image = {.wts = txn->now.cts, .value = access->value, .size = access->size},
     };
 
-    if (worker == txn->engine->self)
-        replica_write(txn->engine, &access->key, access->row, flags, write.image);
-    else if (flags & OP_ACK)
+    if (flags & OP_ACK)
         txn_ask(txn, access, worker, &write);
     else
         engine_send(txn->engine, worker, &write);
+}
+
+static void write_to(struct txn *txn, struct access *access, unsigned worker, unsigned flags)
+{
+    if (worker == txn->engine->self)
+        replica_write(
+            txn->engine, &access->key, access->row, flags,
+            &(struct image){.wts = txn->now.cts, .value = access->value, .size = access->size});
+    else
+        send_write(txn, access, worker, flags);
 }
 
 /* Sends the writes to the backups. Only S2PL waits for them. */
@@ -160,12 +166,9 @@ static void replicate(struct txn *txn)
 {
     unsigned flags = protocol_of(txn) == PROTOCOL_S2PL ? OP_ACK : 0;
 
-    for (unsigned i = 0; i < txn->now.count; i++) {
-        struct access *access = &txn->accesses[i];
+    FOR_EACH_WRITE (access, txn) {
         const struct route *route = &txn->engine->routes[access->key.partition];
 
-        if (!access_has(access, ACCESS_WRITE))
-            continue;
         FOR_EACH_NODE (node, route->copies) {
             unsigned worker = engine_worker(txn->engine, node, route->lcore);
 
@@ -191,23 +194,21 @@ static void unlock(struct txn *txn, struct access *access, uint64_t ts)
 /* Step 4: writes at the primaries, which releases the locks. The reply waits for the epoch. */
 static void commit(struct txn *txn)
 {
-    for (unsigned i = 0; i < txn->now.count; i++) {
-        struct access *access = &txn->accesses[i];
-
-        if (access_has(access, ACCESS_WRITE))
-            write_to(txn, access, primary_of(txn, access), OP_EXCLUSIVE);
-        else if (access->lock != 0)
-            unlock(txn, access, txn->now.cts);
-    }
+    FOR_EACH_WRITE (access, txn)
+        write_to(txn, access, primary_of(txn, access), OP_EXCLUSIVE);
+    if (txn->now.mode == READ_LOCKING)
+        FOR_EACH_ACCESS (access, txn)
+            if (access->lock != 0 && !access_has(access, ACCESS_WRITE))
+                unlock(txn, access, txn->now.cts);
     engine_finish(txn);
 }
 
 /* Every reply is in by now, so no lock can be granted after this (hazard 10). */
 static void abort_attempt(struct txn *txn)
 {
-    for (unsigned i = 0; i < txn->now.count; i++)
-        if (txn->accesses[i].lock != 0)
-            unlock(txn, &txn->accesses[i], 0);
+    FOR_EACH_ACCESS (access, txn)
+        if (access->lock != 0)
+            unlock(txn, access, 0);
     engine_retry(txn);
 }
 
@@ -217,24 +218,30 @@ static void abort_attempt(struct txn *txn)
  */
 static void detect_anomaly(struct txn *txn)
 {
-    struct txn_counters *counters = &txn->engine->counters;
-
-    for (unsigned i = 0; i < txn->now.count; i++) {
-        const struct access *access = &txn->accesses[i];
-
-        if (!is_only_read(access))
-            continue;
-        if (access->lock == 0 && access->rts < txn->now.cts && txn->now.at_snapshot)
-            txn->now.anomalous = true;
-        if (primary_of(txn, access) == txn->engine->self)
-            continue;
-        if (access->lock != 0 || access_has(access, ACCESS_VALIDATED))
-            counters->validations_remote++;
-        else
-            counters->validations_local++;
-    }
     if (protocol_of(txn) == PROTOCOL_RC)
         txn->now.anomalous = true;
+    if (!txn->now.at_snapshot)
+        return;
+    FOR_EACH_ACCESS (access, txn)
+        if (is_only_read(access) && access->lock == 0 && access->rts < txn->now.cts)
+            txn->now.anomalous = true;
+}
+
+/* Of the rows that were read and have their primary elsewhere, how many took a message. */
+static void count_validations(const struct txn *txn)
+{
+    struct engine *engine = txn->engine;
+
+    if (engine->workers == 1)
+        return;
+    FOR_EACH_ACCESS (access, txn) {
+        if (!is_only_read(access) || primary_of(txn, access) == engine->self)
+            continue;
+        if (access->lock != 0 || access_has(access, ACCESS_VALIDATED))
+            engine->counters.validations_remote++;
+        else
+            engine->counters.validations_local++;
+    }
 }
 
 /* Past the commit point a write that cannot be queued would fail the whole epoch. */
@@ -279,6 +286,7 @@ void txn_advance(struct txn *txn)
             txn_fail(txn, OP_SHORT);
         if (may_go_on(txn)) {
             detect_anomaly(txn);
+            count_validations(txn);
             record_seal(txn);
             replicate(txn);
             txn->phase = TXN_REPLICATE;

@@ -15,6 +15,7 @@
 #define WINDOW_MAX (ENGINE_TXNS_MAX * WINDOW_UNIT)
 #define CLIENT_TXNS_MAX 1024
 
+#define COHORT_BITS 3
 #define SYNCS_PER_EPOCH 64
 
 #define BACKOFF_MIN_NS 4000ULL
@@ -66,7 +67,7 @@ void engine_free(struct engine *engine, void *memory)
     heap_free(engine->buffers, memory);
 }
 
-void engine_announce(struct engine *engine, unsigned worker)
+__attribute__((noinline)) void engine_announce(struct engine *engine, unsigned worker)
 {
     struct peer *peer = &engine->peers[worker];
 
@@ -385,6 +386,25 @@ static void read_clock(struct engine *engine)
     engine->untimed_count = 0;
 }
 
+/* Transactions of one procedure, with inputs of one size, tend to take the same branches. */
+static unsigned cohort_of(const struct txn *txn)
+{
+    return (uint32_t)((txn->input_size + txn->procedure) * 0x9e3779b9U) >> (32 - COHORT_BITS);
+}
+
+/* Those that are alike run in a row, so that the processor predicts each from the last. */
+static void advance_in_cohorts(const struct engine *engine, struct txn *const *batch,
+                               unsigned count)
+{
+    uint32_t cohorts[1U << COHORT_BITS] = {0}; /* a bit for each place in the batch */
+
+    for (unsigned i = 0; i < count; i++)
+        cohorts[cohort_of(batch[i])] |= 1U << i;
+    for (unsigned cohort = 0; cohort < 1U << COHORT_BITS; cohort++)
+        for (uint32_t left = cohorts[cohort]; left != 0 && !engine->failed; left &= left - 1)
+            txn_advance(batch[__builtin_ctz(left)]);
+}
+
 /*
  * All the batch's rows are prefetched, and then each transaction runs as far as it can. One that
  * is wholly local reads and commits with no other in between, and so cannot conflict with them.
@@ -406,8 +426,7 @@ static unsigned run_batch(struct engine *engine)
     if (count == 0)
         return 0;
     execute_prefetch(batch, count);
-    for (unsigned i = 0; i < count && !engine->failed; i++)
-        txn_advance(batch[i]);
+    advance_in_cohorts(engine, batch, count);
     read_clock(engine);
     return rows;
 }

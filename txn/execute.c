@@ -72,20 +72,25 @@ void execute_start(struct txn *txn)
 void execute_prefetch(struct txn *const *txns, unsigned count)
 {
     const struct engine *engine = txns[0]->engine;
-    struct lookups lookups;
+    const struct store *store = engine->store;
+    struct lookup lookups[LOOKUPS_MAX];
+    struct lookup *next = lookups;
 
-    lookups.count = 0;
     for (unsigned t = 0; t < count; t++) {
-        const struct txn *txn = txns[t];
+        struct access *end = txns[t]->accesses + txns[t]->now.count;
 
-        for (unsigned i = txn->now.fetched; i < txn->now.count; i++) {
-            struct access *access = &txn->accesses[i];
-
-            if (engine->routes[access->key.partition].local)
-                lookups_add(&lookups, engine->store, &access->key, &access->row);
+        for (struct access *access = txns[t]->accesses + txns[t]->now.fetched; access < end;
+             access++) {
+            if (!engine->routes[access->key.partition].local)
+                continue;
+            *next++ = lookup_of(store, &access->key, &access->row);
+            if (next == lookups + LOOKUPS_MAX) {
+                lookups_run(store, lookups, LOOKUPS_MAX);
+                next = lookups;
+            }
         }
     }
-    lookups_run(&lookups, engine->store);
+    lookups_run(store, lookups, (size_t)(next - lookups));
 }
 
 void execute_take_read(struct txn *txn, struct access *access, const struct image *image)
@@ -118,7 +123,7 @@ static unsigned read_flags(const struct txn *txn, const struct access *access)
     return access_has(access, ACCESS_FOR_UPDATE) ? OP_EXCLUSIVE : OP_SHARED;
 }
 
-static void read(struct txn *txn, struct access *access)
+__attribute__((noinline, flatten)) static void read(struct txn *txn, struct access *access)
 {
     struct engine *engine = txn->engine;
     const struct route *route = &engine->routes[access->key.partition];
@@ -148,16 +153,66 @@ static void read(struct txn *txn, struct access *access)
     execute_take_read(txn, access, &image);
 }
 
-/* True if all the reads are here. */
-__attribute__((flatten)) static bool fetch(struct txn *txn)
+/* The row to copy if this is the commonest read: a user's, of a small row that is at hand. */
+static const struct row *plain_source(const struct txn *txn, const struct access *access,
+                                      enum read_mode mode)
 {
-    struct attempt *now = &txn->now;
+    const struct engine *engine = txn->engine;
+    const struct row *row = access->row;
 
-    for (; now->fetched < now->count && now->failure == OP_OK; now->fetched++) {
-        struct access *access = &txn->accesses[now->fetched];
+    if ((access->flags & ~(ACCESS_FOR_UPDATE | ACCESS_EVERYWHERE)) != ACCESS_READ || row == NULL ||
+        row->retired || access->key.table == TABLE_RECORDS ||
+        engine->routes[access->key.partition].reader != engine->self)
+        return NULL;
+    if (mode == READ_SNAPSHOT)
+        row = store_committed(engine->store, row);
+    return row->absent || !txn_arena_has(txn, row->value_size) ? NULL : row;
+}
 
-        if ((access->flags & (ACCESS_READ | ACCESS_FETCHED)) == ACCESS_READ)
+static inline void read_plainly(struct txn *txn, struct access *access, const struct row *row)
+{
+    const uint8_t *value = row->bytes + row->key_size;
+    uint32_t size = row->value_size;
+
+    access->wts = row->wts;
+    access->rts = leased_until(txn->engine, row->rts);
+    access->epoch = row->epoch;
+    access->flags |= ACCESS_FETCHED | ACCESS_PRESENT;
+    access->size = size;
+    access->value = txn_arena_take(txn, size);
+    txn->now.bytes_read += size;
+    txn->engine->counters.reads_local++;
+    memcpy(access->value, value, size);
+}
+
+__attribute__((always_inline)) static inline void read_all(struct txn *txn, enum read_mode mode)
+{
+    struct access *end = txn->accesses + txn->now.count;
+
+    for (struct access *access = txn->accesses + txn->now.fetched; access < end; access++) {
+        const struct row *row = mode != READ_LOCKING ? plain_source(txn, access, mode) : NULL;
+
+        if (__builtin_expect(row != NULL, 1))
+            read_plainly(txn, access, row);
+        else if ((access->flags & (ACCESS_READ | ACCESS_FETCHED)) == ACCESS_READ &&
+                 txn->now.failure == OP_OK)
             read(txn, access);
+    }
+    txn->now.fetched = txn->now.count;
+}
+
+/* True if all the reads are here. Each mode gets a loop of its own. */
+static bool fetch(struct txn *txn)
+{
+    const struct attempt *now = &txn->now;
+
+    if (now->fetched < now->count) {
+        if (now->mode == READ_SNAPSHOT)
+            read_all(txn, READ_SNAPSHOT);
+        else if (now->mode == READ_OPTIMISTIC)
+            read_all(txn, READ_OPTIMISTIC);
+        else
+            read_all(txn, READ_LOCKING);
     }
     return now->pending == 0 && now->failure == OP_OK;
 }
@@ -182,9 +237,8 @@ static void copy_everywhere(struct txn *txn)
             }
             if (access_has(copy, ACCESS_WRITE))
                 continue;
-            txn->now.writes++;
+            txn_list_write(txn, copy);
             txn->now.bytes_written += written.key.size + written.size;
-            copy->flags |= ACCESS_WRITE;
             copy->value = written.value;
             copy->size = written.size;
         }
@@ -193,7 +247,8 @@ static void copy_everywhere(struct txn *txn)
 
 static void refuse_if_unsendable(struct txn *txn)
 {
-    if (txn_replication_size(txn) <= txn->engine->buffers->size / 8 * SHARE_TRANSACTIONS)
+    if (txn->now.writes == 0 ||
+        txn_replication_size(txn) <= txn->engine->buffers->size / 8 * SHARE_TRANSACTIONS)
         return;
     txn_break(
         txn, WIRE_TOO_LARGE,

@@ -24,12 +24,11 @@ struct outcome {
     uint8_t flags;
 };
 
-/* Follows the outcome of a client's transaction. */
+/* Follows the outcome of a client's transaction, and is followed by the body. */
 struct held_reply {
     struct client_handle client;
     uint32_t tag;
     uint32_t size;
-    uint8_t body[];
 };
 
 void outbox_init(struct outbox *outbox)
@@ -166,7 +165,7 @@ bool outbox_add(struct txn *txn)
         struct held_reply *held = (void *)(entry + 1);
 
         *held = reply_of(txn);
-        put_bytes(held->body, txn->now.reply, held->size);
+        put_bytes((uint8_t *)(held + 1), txn->now.reply, held->size);
         engine->outbox.replies += !snapshot;
     }
     engine->load.held += txn->origin == ORIGIN_LOAD;
@@ -179,7 +178,7 @@ static void release_reply(struct engine *engine, const struct outcome *outcome, 
     const struct held_reply *held = (const void *)(outcome + 1);
 
     if (fate == FATE_COMMITTED)
-        send(engine, outcome, epoch, held, held->body);
+        send(engine, outcome, epoch, held, (const uint8_t *)(held + 1));
     else if (fate == FATE_ROLLED_BACK)
         client_answer(engine, held->client, held->tag, WIRE_RETRY, "rolled back by a view change");
     else

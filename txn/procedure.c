@@ -49,12 +49,10 @@ void *scar_proc_state(struct scar_proc *proc, size_t size)
     return txn->now.state != NULL ? memset(txn->now.state, 0, size) : NULL;
 }
 
-__attribute__((flatten)) static scar_row name(struct scar_proc *proc, unsigned table,
-                                              const void *key, size_t key_size, unsigned flags)
+__attribute__((noinline, flatten)) static scar_row
+name_any(struct txn *txn, unsigned table, const void *key, size_t key_size, unsigned flags)
 {
-    struct txn *txn = txn_of(proc);
-
-    if (table >= txn->module->definition->table_count) {
+    if (table >= txn->module->table_count) {
         txn_break(txn, WIRE_INVALID, "the procedure names table %u, which its module lacks", table);
         return SCAR_NO_ROW;
     }
@@ -73,6 +71,23 @@ __attribute__((flatten)) static scar_row name(struct scar_proc *proc, unsigned t
             txn->now.fetched = place;
     }
     return (scar_row)(place - txn->now.first_row);
+}
+
+__attribute__((flatten)) static scar_row name(struct scar_proc *proc, unsigned table,
+                                              const void *key, size_t key_size, unsigned flags)
+{
+    struct txn *txn = txn_of(proc);
+    const struct catalog_module *module = txn->module;
+    scar_row row = (scar_row)(txn->now.count - txn->now.first_row);
+    struct access *access = NULL;
+
+    if (table < WIRE_TABLES_MAX && module->prefix_sizes[table] != 0)
+        access = txn_name_quickly(txn, module->tables[table], module->prefix_sizes[table], key,
+                                  key_size);
+    if (access == NULL)
+        return name_any(txn, table, key, key_size, flags);
+    access->flags = (uint16_t)flags;
+    return row;
 }
 
 scar_row scar_proc_read(struct scar_proc *proc, unsigned table, const void *key, size_t key_size)

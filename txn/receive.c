@@ -2,6 +2,8 @@
 #include "store/lookups.h"
 #include "txn/replica.h"
 
+_Static_assert(RPC_BATCH_MAX <= LOOKUPS_MAX, "one run serves a burst");
+
 static void serve_read(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
 {
     struct op reply = {.type = OP_READ_REPLY, .tag = op->tag};
@@ -41,7 +43,7 @@ static void serve_validate(struct engine *engine, unsigned worker, const struct 
 static void serve_write(struct engine *engine, unsigned worker, const struct op *op,
                         struct row *row)
 {
-    replica_write(engine, &op->key, row, op->flags, op->image);
+    replica_write(engine, &op->key, row, op->flags, &op->image);
     if (op->flags & OP_ACK)
         engine_send(engine, worker, &(struct op){.type = OP_WRITE_REPLY, .tag = op->tag});
 }
@@ -112,9 +114,9 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
 {
     struct op ops[RPC_BATCH_MAX];
     struct row *rows[RPC_BATCH_MAX];
-    struct lookups lookups;
+    struct lookup lookups[RPC_BATCH_MAX];
+    size_t requests = 0;
 
-    lookups.count = 0;
     for (unsigned i = 0; i < count; i++) {
         if (!decode(engine, &messages[i], &ops[i])) {
             engine->counters.requests_malformed++;
@@ -123,9 +125,9 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
         }
         rows[i] = NULL;
         if (is_request(&ops[i]))
-            lookups_add(&lookups, engine->store, &ops[i].key, &rows[i]);
+            lookups[requests++] = lookup_of(engine->store, &ops[i].key, &rows[i]);
     }
-    lookups_run(&lookups, engine->store);
+    lookups_run(engine->store, lookups, requests);
     for (unsigned i = 0; i < count && !engine->failed; i++)
         handle(engine, worker, &ops[i], rows[i]);
     engine->counters.messages_handled += count;

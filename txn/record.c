@@ -118,10 +118,9 @@ static void write_record(struct txn *txn)
 
     if (at == NULL)
         return;
-    record->flags |= ACCESS_WRITE;
+    txn_list_write(txn, record);
     record->value = at;
     record->size = (uint32_t)size;
-    txn->now.writes++;
     txn->now.bytes_written += size;
     txn->now.settled = true;
     at = put_u64(at, txn->request->header.identity.sequence);

@@ -16,14 +16,8 @@ static bool may_use_reserve(const struct key *key, bool deletes, uint32_t value_
     return deletes || (key->table == TABLE_RECORDS && value_size <= SMALL_RECORD_SIZE);
 }
 
-static uint64_t leased_until(const struct engine *engine, uint64_t rts)
-{
-    return rts > engine->floor ? rts : engine->floor;
-}
-
-__attribute__((noinline)) static enum op_status take_lock(struct engine *engine,
-                                                          const struct key *key, struct row **row,
-                                                          unsigned lock, uint32_t value_size)
+static enum op_status take_lock(struct engine *engine, const struct key *key, struct row **row,
+                                unsigned lock, uint32_t value_size)
 {
     if (*row == NULL)
         *row = store_add_placeholder(engine->store, key, value_size);
@@ -70,20 +64,16 @@ enum op_status replica_read(struct engine *engine, const struct key *key, struct
     return OP_OK;
 }
 
-/* The last moment at which a write can be refused (hazard 12). */
-static enum op_status check_room(const struct engine *engine, const struct key *key,
-                                 const struct row *row, bool deletes, uint32_t value_size)
+__attribute__((noinline)) static enum op_status check_heap(const struct engine *engine,
+                                                           const struct key *key,
+                                                           const struct row *row, bool deletes,
+                                                           uint32_t value_size, bool allocates)
 {
     const struct store *store = engine->store;
     bool present = row != NULL && !row->absent;
     bool grows = !deletes && (!present || value_size > row->value_size);
-    bool allocates = row == NULL || !store_writes_in_place(store, row, deletes, value_size);
     size_t size = row_size(key->size, value_size);
 
-    /* The disk is behind. */
-    if (store->config.log != NULL &&
-        store->config.log->heap.used > store->config.log->heap.size / 2)
-        return OP_SHORT;
     if (!grows && !allocates)
         return OP_OK;
     if (!may_use_reserve(key, deletes, value_size)) {
@@ -95,6 +85,21 @@ static enum op_status check_room(const struct engine *engine, const struct key *
     if (allocates && !heap_can_allocate(&store->heap, size))
         return store->garbage_bytes > 0 ? OP_SHORT : OP_FULL;
     return OP_OK;
+}
+
+/* The last moment at which a write can be refused (hazard 12). */
+static enum op_status check_room(const struct engine *engine, const struct key *key,
+                                 const struct row *row, bool deletes, uint32_t value_size)
+{
+    const struct log *log = engine->store->config.log;
+    bool in_place = row != NULL && store_writes_in_place(engine->store, row, deletes, value_size);
+
+    /* The disk is behind. */
+    if (log != NULL && log->heap.used > log->heap.size / 2)
+        return OP_SHORT;
+    if (in_place && !row->absent)
+        return OP_OK;
+    return check_heap(engine, key, row, deletes, value_size, !in_place);
 }
 
 enum op_status primary_lock(struct engine *engine, const struct key *key, struct row **row,
@@ -144,8 +149,8 @@ static bool is_worth_syncing(struct engine *engine, const struct key *key)
  * Timestamp synchronization. The primary sends it, so each extension is sent once however many
  * transactions profit by it. The requester learns it from its reply.
  */
-static void synchronize(struct engine *engine, const struct key *key, const struct row *row,
-                        unsigned requester)
+__attribute__((noinline)) static void synchronize(struct engine *engine, const struct key *key,
+                                                  const struct row *row, unsigned requester)
 {
     const struct route *route = &engine->routes[key->partition];
     const struct op sync = {
@@ -178,7 +183,8 @@ enum op_status primary_validate(struct engine *engine, const struct key *key, st
         if (row != NULL && row->locked)
             return OP_EXPIRED;
         store_extend(engine->store, lease, *rts);
-        if (options->timestamp_sync && row != NULL && !row->absent && is_worth_syncing(engine, key))
+        if (engine->fanout > 1 && options->timestamp_sync && row != NULL && !row->absent &&
+            is_worth_syncing(engine, key))
             synchronize(engine, key, row, requester);
     }
     *rts = leased_until(engine, *lease);
@@ -210,9 +216,10 @@ static bool took_last_reserve(const struct store *store, size_t live_bytes_befor
 }
 
 void replica_write(struct engine *engine, const struct key *key, struct row *hint, unsigned flags,
-                   struct image image)
+                   const struct image *write)
 {
     struct row *row = store_find(engine->store, key, hint);
+    struct image image = {.wts = write->wts, .value = write->value, .size = write->size};
     size_t live_bytes = store_live_bytes(engine->store);
 
     /* The Thomas write rule: writes from different coordinators reach a backup in any order. */

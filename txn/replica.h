@@ -6,6 +6,12 @@
 
 #include "txn/engine.h"
 
+/* No write of this view comes at or before the floor, so every lease reaches that far. */
+static inline uint64_t leased_until(const struct engine *engine, uint64_t rts)
+{
+    return rts > engine->floor ? rts : engine->floor;
+}
+
 /* The image lasts until the store next changes. Flags: OP_SHARED, OP_EXCLUSIVE, OP_COMMITTED. */
 enum op_status replica_read(struct engine *engine, const struct key *key, struct row **row,
                             unsigned flags, struct image *image);
@@ -25,9 +31,9 @@ enum op_status primary_validate(struct engine *engine, const struct key *key, st
 void primary_unlock(struct engine *engine, const struct key *key, struct row *hint, unsigned lock,
                     uint64_t ts);
 
-/* Applies a write at image->wts. With OP_EXCLUSIVE this is the primary, and it unlocks. */
+/* Applies a write at write->wts. With OP_EXCLUSIVE this is the primary, and it unlocks. */
 void replica_write(struct engine *engine, const struct key *key, struct row *hint, unsigned flags,
-                   struct image image);
+                   const struct image *write);
 
 /* Takes a lease that the primary has granted. */
 void backup_sync(struct engine *engine, const struct key *key, struct row *hint, uint64_t wts,

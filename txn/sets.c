@@ -31,9 +31,10 @@ void txn_reset(struct txn *txn)
     memset((char *)&txn->now + sizeof(txn->now) / 2, 0, sizeof(txn->now) / 2);
     txn->accesses = txn->inline_accesses;
     txn->capacity = TXN_INLINE_ACCESSES;
+    txn->linear_capacity = TXN_INLINE_ACCESSES;
     txn->lookup = NULL;
     txn->arena = txn->inline_bytes + taken;
-    txn->arena_left = TXN_INLINE_BYTES - taken;
+    txn->arena_end = txn->inline_bytes + TXN_INLINE_BYTES;
 }
 
 __attribute__((noinline)) static void *allocate_chunk(struct txn *txn, size_t size)
@@ -50,21 +51,15 @@ __attribute__((noinline)) static void *allocate_chunk(struct txn *txn, size_t si
     txn->chunks = chunk;
     if (capacity > size) {
         txn->arena = (uint8_t *)(chunk + 1) + size;
-        txn->arena_left = capacity - size;
+        txn->arena_end = (uint8_t *)(chunk + 1) + capacity;
     }
     return chunk + 1;
 }
 
 void *txn_allocate(struct txn *txn, size_t size)
 {
-    uint8_t *memory = txn->arena;
-
-    size = aligned(size);
-    if (size > txn->arena_left)
-        return allocate_chunk(txn, size);
-    txn->arena += size;
-    txn->arena_left -= size;
-    return memory;
+    return txn_arena_has(txn, size) ? txn_arena_take(txn, size)
+                                    : allocate_chunk(txn, aligned(size));
 }
 
 static bool same_key(const struct key *a, const struct key *b)
@@ -114,8 +109,10 @@ __attribute__((noinline)) static bool grow(struct txn *txn)
     memcpy(accesses, txn->accesses, txn->now.count * sizeof(*accesses));
     txn->accesses = accesses;
     txn->capacity = (unsigned)capacity;
-    if (lookup_size == 0)
+    if (lookup_size == 0) {
+        txn->linear_capacity = txn->capacity;
         return true;
+    }
     txn->lookup = memset(accesses + capacity, 0, lookup_size);
     for (unsigned i = 0; i < txn->now.count; i++)
         *lookup_cell(txn, &accesses[i].key) = (uint16_t)(i + 1);
@@ -128,23 +125,45 @@ static struct access *next_access(struct txn *txn)
     return txn->now.count < txn->capacity || grow(txn) ? &txn->accesses[txn->now.count] : NULL;
 }
 
-__attribute__((always_inline)) static inline struct access *
-name(struct txn *txn, unsigned partition, unsigned table, const uint8_t *bytes, size_t size)
+static uint64_t *seen_word(struct txn *txn, uint64_t hash)
 {
-    const struct engine *engine = txn->engine;
-    uint64_t hash = key_hash(engine->store->config.seed, table, bytes, size);
-    uint64_t *seen = &txn->now.seen[hash >> 22 & (TXN_SEEN_WORDS - 1)];
-    uint64_t bit = 1ULL << (hash >> 16 & 63);
-    struct access *access = next_access(txn);
+    return &txn->now.seen[hash / 64 % TXN_SEEN_WORDS];
+}
 
-    if (access == NULL)
-        return NULL;
+static uint64_t seen_bit(uint64_t hash)
+{
+    return 1ULL << hash % 64;
+}
+
+static void set_key(struct access *access, uint64_t hash, unsigned partition, unsigned table,
+                    const uint8_t *bytes, size_t size)
+{
     access->key.hash = hash;
     access->key.bytes = bytes;
     access->key.size = (uint16_t)size;
     access->key.partition = (uint16_t)partition;
     access->key.table = (uint8_t)table;
-    if (*seen & bit) {
+}
+
+/* Makes the next access, which has its key, one of the transaction's. */
+static void adopt(struct txn *txn, struct access *access)
+{
+    *seen_word(txn, access->key.hash) |= seen_bit(access->key.hash);
+    txn->now.count++;
+    memset(&access->row, 0, sizeof(*access) - offsetof(struct access, row));
+}
+
+__attribute__((always_inline)) static inline struct access *
+name(struct txn *txn, unsigned partition, unsigned table, const uint8_t *bytes, size_t size)
+{
+    const struct engine *engine = txn->engine;
+    uint64_t hash = key_hash(engine->store->config.seed, table, bytes, size);
+    struct access *access = next_access(txn);
+
+    if (access == NULL)
+        return NULL;
+    set_key(access, hash, partition, table, bytes, size);
+    if (*seen_word(txn, hash) & seen_bit(hash)) {
         struct access *known = find(txn, &access->key);
 
         if (known != NULL)
@@ -157,13 +176,36 @@ name(struct txn *txn, unsigned partition, unsigned table, const uint8_t *bytes, 
         return NULL;
     key_bytes_copy(copy, bytes, size);
     access->key.bytes = copy;
-    memset(&access->row, 0, sizeof(*access) - offsetof(struct access, row));
+    adopt(txn, access);
     if (partition >= engine->config.partitions)
         access->flags = ACCESS_EVERYWHERE;
-    *seen |= bit;
-    txn->now.count++;
     if (txn->lookup != NULL)
         *lookup_cell(txn, &access->key) = (uint16_t)txn->now.count;
+    return access;
+}
+
+/* It makes no call, and so its caller saves no registers. */
+struct access *txn_name_quickly(struct txn *txn, unsigned table, unsigned prefix_size,
+                                const uint8_t *key, size_t key_size)
+{
+    const struct engine *engine = txn->engine;
+
+    if (!key_is_short(key_size) || !txn_arena_has(txn, key_size) ||
+        txn->now.count >= txn->linear_capacity)
+        return NULL;
+
+    uint64_t hash = key_hash(engine->store->config.seed, table, key, key_size);
+    struct access *access = &txn->accesses[txn->now.count];
+
+    if (*seen_word(txn, hash) & seen_bit(hash))
+        return NULL;
+
+    uint8_t *copy = txn_arena_take(txn, key_size);
+
+    set_key(access, hash, wire_prefix_partition(prefix_size, engine->config.partitions, key), table,
+            copy, key_size);
+    adopt(txn, access);
+    key_bytes_copy(copy, key, key_size);
     return access;
 }
 
@@ -220,9 +262,9 @@ static bool add_write(struct txn *txn, struct access *access, size_t size)
         return false;
     }
     txn->now.bytes_written = bytes;
-    txn->now.writes += !again;
     txn->now.writes_everywhere |= access_has(access, ACCESS_EVERYWHERE);
-    access->flags |= ACCESS_WRITE;
+    if (!again)
+        txn_list_write(txn, access);
     return true;
 }
 
@@ -255,8 +297,9 @@ void txn_delete(struct txn *txn, struct access *access)
 
 void txn_discard_writes(struct txn *txn)
 {
-    for (unsigned i = 0; i < txn->now.count; i++)
-        txn->accesses[i].flags &= ~ACCESS_WRITE;
+    FOR_EACH_WRITE (access, txn)
+        access->flags &= ~ACCESS_WRITE;
+    txn->now.last_write = 0;
     txn->now.writes = 0;
     txn->now.bytes_written = 0;
 }

@@ -53,7 +53,8 @@ struct access {
     uint8_t *value; /* as read or last written; NULL if absent */
     uint32_t size;
     uint16_t flags;
-    uint8_t lock; /* held at the primary: 0, OP_SHARED or OP_EXCLUSIVE */
+    uint16_t next_write; /* in the write set: the place of another, plus one; or 0 */
+    uint8_t lock;        /* held at the primary: 0, OP_SHARED or OP_EXCLUSIVE */
 };
 
 /* The transitions are in txn_advance(). Each phase waits there for its replies. */
@@ -91,8 +92,9 @@ struct attempt {
     bool settled;     /* the outcome is on record */
     bool at_snapshot; /* the reads need only hold at crts */
     bool writes_everywhere;
-    uint8_t first_row; /* the access of the procedure's row 0 */
-    uint16_t horizon;  /* the access that reads the record's horizon, or 0 */
+    uint8_t first_row;   /* the access of the procedure's row 0 */
+    uint16_t horizon;    /* the access that reads the record's horizon, or 0 */
+    uint16_t last_write; /* heads the write set, as access.next_write */
     unsigned step;
     unsigned pending; /* replies */
     unsigned count;   /* accesses */
@@ -131,9 +133,10 @@ struct txn {
 
     struct access *accesses;
     unsigned capacity;
-    uint16_t *lookup; /* a hash table over many accesses, twice their capacity; else NULL */
+    unsigned linear_capacity; /* the part of that which needs no `lookup` */
+    uint16_t *lookup;         /* a hash table over many accesses, twice their capacity; else NULL */
     uint8_t *arena;
-    size_t arena_left;
+    uint8_t *arena_end;
     struct arena_chunk *chunks;
     struct access inline_accesses[TXN_INLINE_ACCESSES];
     _Alignas(8) uint8_t inline_bytes[TXN_INLINE_BYTES]; /* a generated input, then the arena */
@@ -158,10 +161,50 @@ static inline void txn_fail(struct txn *txn, enum op_status failure)
         txn->now.failure = (uint8_t)failure;
 }
 
+/* Its size is a multiple of 8, so what fits also fits when it is rounded up. */
+static inline bool txn_arena_has(const struct txn *txn, size_t size)
+{
+    return size <= (size_t)(txn->arena_end - txn->arena);
+}
+
+static inline void *txn_arena_take(struct txn *txn, size_t size)
+{
+    uint8_t *memory = txn->arena;
+
+    txn->arena += (size + 7) & ~(size_t)7;
+    return memory;
+}
+
+/* Adds a row to the write set. It is not there yet. */
+static inline void txn_list_write(struct txn *txn, struct access *access)
+{
+    access->flags |= ACCESS_WRITE;
+    access->next_write = txn->now.last_write;
+    txn->now.last_write = (uint16_t)(access - txn->accesses + 1);
+    txn->now.writes++;
+}
+
+static inline struct access *txn_write_at(const struct txn *txn, unsigned link)
+{
+    return link != 0 ? &txn->accesses[link - 1] : NULL;
+}
+
+/* For loops that name no new row. */
+#define FOR_EACH_ACCESS(access, txn) \
+    for (struct access *access = (txn)->accesses, *access##_end = (access) + (txn)->now.count; \
+         (access) < access##_end; (access)++)
+
+#define FOR_EACH_WRITE(access, txn) \
+    for (struct access *access = txn_write_at(txn, (txn)->now.last_write); (access) != NULL; \
+         (access) = txn_write_at(txn, (access)->next_write))
+
 /* sets.c: the read and write sets, and the memory under them. On NULL the attempt has failed. */
 void txn_reset(struct txn *txn);
 void *txn_allocate(struct txn *txn, size_t size);
 struct access *txn_name(struct txn *txn, unsigned table, const void *key, size_t key_size);
+/* As txn_name(), for a new, short key that is placed by a prefix. NULL just means "call that". */
+struct access *txn_name_quickly(struct txn *txn, unsigned table, unsigned prefix_size,
+                                const uint8_t *key, size_t key_size);
 struct access *txn_name_in(struct txn *txn, unsigned partition, const struct key *key);
 uint8_t *txn_write(struct txn *txn, struct access *access, size_t size);
 void txn_delete(struct txn *txn, struct access *access);

@@ -37,9 +37,11 @@ unsigned wire_partition_of(enum scar_placement placement, unsigned prefix_size, 
     assert(partitions > 0);
     if (placement != SCAR_PLACE_PREFIX)
         return tag_hash(key, key_size) % partitions;
+    if (key_size >= sizeof(number) && prefix_size >= 1 && prefix_size <= sizeof(number))
+        return wire_prefix_partition(prefix_size, partitions, key);
     for (size_t i = 0; i < prefix_size && i < key_size; i++)
         number = number << 8 | key[i];
-    return number < partitions ? number : number % partitions;
+    return number % partitions;
 }
 
 static bool has_identity(uint8_t kind)

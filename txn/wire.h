@@ -266,6 +266,17 @@ uint32_t wire_name_id(const char *name); /* never 0 */
 unsigned wire_partition_of(enum scar_placement placement, unsigned prefix_size, unsigned partitions,
                            const uint8_t *key, size_t key_size);
 
+/* The same, for a table placed by prefix and a key of four bytes or more. */
+static inline unsigned wire_prefix_partition(unsigned prefix_size, unsigned partitions,
+                                             const uint8_t *key)
+{
+    uint32_t number;
+
+    memcpy(&number, key, sizeof(number));
+    number = be32toh(number) >> (32 - 8 * prefix_size);
+    return number < partitions ? number : number % partitions;
+}
+
 /* For each message: its size, an encoder that returns the end, and a decoder that may refuse. */
 size_t wire_request_size(const struct wire_request *request);
 uint8_t *wire_put_request(uint8_t *at, const struct wire_request *request);

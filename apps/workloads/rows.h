@@ -21,6 +21,11 @@ static inline uint64_t row_key(unsigned partition, uint32_t number)
     return htobe16((uint16_t)partition) | (uint64_t)number << 32;
 }
 
+static inline uint32_t row_number(uint64_t key)
+{
+    return (uint32_t)(key >> 32);
+}
+
 static inline unsigned row_partition(uint64_t key)
 {
     return be16toh((uint16_t)key);

@@ -7,6 +7,7 @@
 #define TIMELINE_READS_MAX 10
 #define TWEET_UPDATES 3
 #define TWEET_OVERWRITES 2
+#define RANKS_AHEAD 256
 
 _Static_assert(sizeof(struct rows_input) + sizeof(uint64_t) * WORKLOAD_OPERATIONS_MAX +
                        (size_t)ROWS_VALUES_MAX * ROW_SIZE <=
@@ -23,12 +24,14 @@ struct layout {
 
 struct runner {
     struct random random;
-    struct random spare; /* for redraws, so that the other can stay in a register */
+    struct random spare; /* for ranks and redraws, so that the other can stay in a register */
+    unsigned ranks_left;
+    uint32_t ranks[RANKS_AHEAD];
     struct workload_parameters parameters;
     struct layout layout;
     uint32_t self;
     /* YCSB: the chance, out of 2^32, that a transaction has at most so many updates. */
-    uint64_t updates_up_to[WORKLOAD_OPERATIONS_MAX + 1];
+    uint64_t updates_up_to[WORKLOAD_OPERATIONS_MAX];
     struct zipf zipf;
 };
 
@@ -71,6 +74,24 @@ static inline bool is_taken(const uint64_t *keys, unsigned count, uint64_t key)
     return false;
 }
 
+/* A draw is a long chain of multiplications and loads. Many in a row overlap. */
+static __attribute__((noinline)) void draw_ranks(struct runner *runner)
+{
+    struct random random = runner->spare;
+
+    for (unsigned i = 0; i < RANKS_AHEAD; i++)
+        runner->ranks[i] = zipf_draw(&runner->zipf, &random);
+    runner->spare = random;
+    runner->ranks_left = RANKS_AHEAD;
+}
+
+static inline uint32_t next_rank(struct runner *runner)
+{
+    if (runner->ranks_left == 0)
+        draw_ranks(runner);
+    return runner->ranks[--runner->ranks_left];
+}
+
 /*
  * Replaces a repeated key with another of the same worker. At a high skew the keys already taken
  * hold nearly all the weight, so after one plain try the draws start at the hottest free row,
@@ -90,7 +111,7 @@ static __attribute__((noinline)) uint64_t redraw(struct runner *runner, uint32_t
         while (is_taken(keys, count, key));
         return key;
     }
-    key = key_of(layout, worker, zipf_draw(&runner->zipf, random));
+    key = key_of(layout, worker, next_rank(runner));
     while (is_taken(keys, count, key)) {
         while (is_taken(keys, count, key_of(layout, worker, lowest)))
             lowest++;
@@ -112,16 +133,18 @@ static inline __attribute__((always_inline)) void draw_keys(struct runner *restr
                                                             unsigned skewed, bool crosses)
 {
     struct random random = runner->random;
+    uint64_t seen = 0; /* a bit for each row's number, modulo 64, spares most searches */
 
     for (unsigned i = 0; i < count; i++) {
         uint32_t worker = crosses ? draw_other_worker(runner, &random) : runner->self;
-        uint32_t number = i < skewed ? zipf_draw(&runner->zipf, &random)
-                                     : random_below(&random, runner->parameters.keys);
+        uint32_t number =
+            i < skewed ? next_rank(runner) : random_below(&random, runner->parameters.keys);
         uint64_t key = key_of(&runner->layout, worker, number);
 
-        if (__builtin_expect(is_taken(keys, i, key), 0))
+        if (__builtin_expect(seen >> number % 64 & 1, 0) && is_taken(keys, i, key))
             key = redraw(runner, worker, i < skewed, keys, i);
         keys[i] = key;
+        seen |= 1ULL << row_number(key) % 64;
     }
     runner->random = random;
 }
@@ -157,8 +180,9 @@ static int ycsb_next(void *state, void *input, size_t *size)
     uint64_t draw = random_next(&runner->random) >> 32;
     unsigned updates = 0;
 
-    while (draw >= runner->updates_up_to[updates])
-        updates++;
+    /* Counted to the end, since no predictor could learn where to stop. */
+    for (unsigned i = 0; i < runner->parameters.operations; i++)
+        updates += draw >= runner->updates_up_to[i];
     return generate(runner, input, size, runner->parameters.operations - updates, updates, 0);
 }
 
@@ -201,7 +225,6 @@ static void tabulate_updates(struct runner *runner)
         runner->updates_up_to[updates] = (uint64_t)(sum * 0x1p32);
         ways = ways * (operations - updates) / (updates + 1);
     }
-    runner->updates_up_to[operations] = UINT64_MAX;
 }
 
 static const char *ycsb_start(void *state, const struct scar_worker *worker, const void *block,

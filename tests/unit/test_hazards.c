@@ -438,7 +438,7 @@ static void write_at_backup(struct worker *backup, unsigned table, uint32_t numb
 
     key.hash = store_hash(&backup->store, &key);
     replica_write(&backup->engine, &key, NULL, 0,
-                  (struct image){.wts = 1, .value = value, .size = size});
+                  &(struct image){.wts = 1, .value = value, .size = size});
 }
 
 /* Without room for its record, no delete could ever commit again. */

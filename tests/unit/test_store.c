@@ -56,11 +56,10 @@ static struct key key_of(uint64_t number)
 static struct row *find(uint64_t number)
 {
     struct key key = key_of(number);
-    struct lookups lookups = {0};
     struct row *hint;
+    struct lookup lookup = lookup_of(&store, &key, &hint);
 
-    lookups_add(&lookups, &store, &key, &hint);
-    lookups_run(&lookups, &store);
+    lookups_run(&store, &lookup, 1);
     return store_find(&store, &key, hint);
 }
 
