@@ -164,6 +164,18 @@ bool heap_can_allocate(const struct heap *heap, size_t size)
     return find(heap, size) != 0;
 }
 
+static void *hand_out(struct heap *heap, uint32_t block, uint32_t units, size_t size)
+{
+    heap->used += (size_t)units * HEAP_UNIT;
+    ASAN_UNPOISON_MEMORY_REGION(heap_address(heap, block), size);
+    return heap_address(heap, block);
+}
+
+static void mark_previous_taken(struct heap *heap, uint32_t block)
+{
+    save(heap, block, HEADER, load(heap, block, HEADER) & ~PREVIOUS_FREE);
+}
+
 void *heap_allocate(struct heap *heap, size_t size)
 {
     uint32_t block = find(heap, size);
@@ -179,12 +191,27 @@ void *heap_allocate(struct heap *heap, size_t size)
         list(heap, block + units, found - units);
     } else {
         units = found;
-        save(heap, block + units, HEADER, load(heap, block + units, HEADER) & ~PREVIOUS_FREE);
+        mark_previous_taken(heap, block + units);
     }
     save(heap, block, HEADER, units << FLAG_BITS);
-    heap->used += (size_t)units * HEAP_UNIT;
-    ASAN_UNPOISON_MEMORY_REGION(heap_address(heap, block), size);
-    return heap_address(heap, block);
+    return hand_out(heap, block, units, size);
+}
+
+void *heap_allocate_apart(struct heap *heap, size_t size)
+{
+    uint32_t block = find(heap, size);
+
+    if (block == 0 || units_of(heap, block) - units_for(size) < UNITS_MIN)
+        return heap_allocate(heap, size);
+
+    uint32_t units = units_for(size);
+    uint32_t left = units_of(heap, block) - units;
+
+    unlist(heap, block);
+    mark_previous_taken(heap, block + left + units);
+    save(heap, block + left, HEADER, units << FLAG_BITS);
+    list(heap, block, left);
+    return hand_out(heap, block + left, units, size);
 }
 
 void heap_free(struct heap *heap, void *memory)

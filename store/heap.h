@@ -31,6 +31,8 @@ void heap_init(struct heap *heap, void *memory, size_t size);
 void heap_abandon(struct heap *heap);
 
 void *heap_allocate(struct heap *heap, size_t size); /* aligned to HEAP_UNIT, or NULL */
+/* The same, from the far end of a free block: for what outlives the allocations around it. */
+void *heap_allocate_apart(struct heap *heap, size_t size);
 void heap_free(struct heap *heap, void *memory);
 bool heap_can_allocate(const struct heap *heap, size_t size);
 

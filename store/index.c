@@ -6,6 +6,14 @@
 #define DEPTH_MAX 24
 #define CHUNK_SEGMENTS_MAX 128
 
+/*
+ * A trail has the bits of a hash that decide the segment's next splits, and above them how many
+ * buckets the row has overflowed. So only every sixth split has to fetch the rows.
+ */
+#define TRAIL_BITS 6U
+#define TRAIL_MASK ((1U << TRAIL_BITS) - 1)
+#define TRAIL_FAR 3U /* or more */
+
 void index_init(struct index *index, struct segment *segment)
 {
     memset(segment, 0, sizeof(*segment));
@@ -22,7 +30,7 @@ void segment_give(struct index_space *space, struct segment *segment)
 
 static bool add_segments(struct index_space *space, size_t count)
 {
-    uint8_t *chunk = heap_allocate(space->heap, count * sizeof(struct segment) + CACHE_LINE);
+    uint8_t *chunk = heap_allocate_apart(space->heap, count * sizeof(struct segment) + CACHE_LINE);
 
     if (chunk == NULL)
         return false;
@@ -94,15 +102,53 @@ void index_dismantle(struct index_space *space, struct index *index, struct segm
     free_directory(space, index);
 }
 
+/* Where in a hash the bits of this segment's trails are. */
+static unsigned trail_shift(const struct segment *segment)
+{
+    return 64 - (segment->depth / TRAIL_BITS + 1) * TRAIL_BITS;
+}
+
+/* As segment_list(), but of each hash only the tag, the bucket and the trail's bits are right. */
+static unsigned segment_recall(const struct index_space *space, const struct segment *segment,
+                               struct index_entry *entries)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < SEGMENT_BUCKETS; i++) {
+        const struct bucket *bucket = &segment->buckets[i];
+
+        for (unsigned used = bucket_match(bucket, 0) ^ ((1U << BUCKET_SLOTS) - 1); used != 0;
+             used &= used - 1) {
+            unsigned slot = (unsigned)__builtin_ctz(used);
+            uint64_t trail = segment->trails[i][slot];
+            uint64_t home = (i - (trail >> TRAIL_BITS)) % SEGMENT_BUCKETS;
+            struct index_entry *entry = &entries[count++];
+
+            entry->row = heap_address(space->heap, bucket->rows[slot]);
+            entry->hash = (trail & TRAIL_MASK) << trail_shift(segment) | home << BUCKET_SHIFT |
+                          bucket->tags[slot];
+            if (trail >> TRAIL_BITS == TRAIL_FAR)
+                entry->hash = row_hash(space->seed, entry->row);
+        }
+    }
+    return count;
+}
+
 static void place(struct segment *segment, uint64_t hash, uint32_t reference)
 {
-    for (unsigned i = hash_bucket(hash);; i = (i + 1) % SEGMENT_BUCKETS) {
+    for (unsigned step = 0;; step++) {
+        unsigned i = (hash_bucket(hash) + step) % SEGMENT_BUCKETS;
         struct bucket *bucket = &segment->buckets[i];
         unsigned free_slots = bucket_match(bucket, 0);
 
         if (free_slots != 0) {
-            bucket->tags[__builtin_ctz(free_slots)] = hash_tag(hash);
-            bucket->rows[__builtin_ctz(free_slots)] = reference;
+            unsigned slot = (unsigned)__builtin_ctz(free_slots);
+
+            bucket->tags[slot] = hash_tag(hash);
+            bucket->rows[slot] = reference;
+            segment->trails[i][slot] =
+                (uint8_t)((step < TRAIL_FAR ? step : TRAIL_FAR) << TRAIL_BITS |
+                          (hash >> trail_shift(segment) & TRAIL_MASK));
             segment->count++;
             return;
         }
@@ -145,7 +191,10 @@ static void split(struct index_space *space, struct index *index, uint64_t hash)
     if (upper == NULL)
         return;
 
-    unsigned count = segment_list(space, lower, entries);
+    bool trails_end = (lower->depth + 1) % TRAIL_BITS == 0;
+    unsigned count =
+        trails_end ? segment_list(space, lower, entries) : segment_recall(space, lower, entries);
+    struct segment *halves[] = {lower, upper};
     size_t span = (size_t)1 << (index->depth - lower->depth);
     size_t first = (hash >> (64 - index->depth)) & ~(span - 1);
 
@@ -156,7 +205,7 @@ static void split(struct index_space *space, struct index *index, uint64_t hash)
     for (size_t i = span / 2; i < span; i++)
         index->directory[first + i] = upper;
     for (unsigned i = 0; i < count; i++)
-        place(index_segment(index, entries[i].hash), entries[i].hash,
+        place(halves[entries[i].hash >> (64 - lower->depth) & 1], entries[i].hash,
               heap_reference(space->heap, entries[i].row));
 }
 

@@ -2,7 +2,7 @@
  * The index of one partition, owned by its lcore: from keys to rows.
  *
  * Extendible hashing. The top bits of a hash choose a segment, and a full segment splits alone,
- * so growth never costs more than rehashing a few hundred rows. Segments are in hash order, which
+ * so growth never costs more than moving a few hundred rows. Segments are in hash order, which
  * makes a hash a cursor that survives growth and means the same on every replica.
  */
 #pragma once
@@ -16,6 +16,7 @@
 
 #define CACHE_LINE 64
 #define BUCKET_SLOTS 12
+#define BUCKET_SHIFT 8 /* the bits of a hash below these make its tag */
 #define SEGMENT_BUCKETS 64
 #define NEAR_DEPTH 6
 #define SEGMENT_ROWS_MAX (BUCKET_SLOTS * SEGMENT_BUCKETS)
@@ -37,6 +38,8 @@ struct segment {
     struct segment *next; /* while spare or dying */
     unsigned depth;       /* the top bits that all its hashes share */
     unsigned count;
+    /* For each slot, what a split needs to know of the row's hash. Lookups never read these. */
+    uint8_t trails[SEGMENT_BUCKETS][BUCKET_SLOTS];
     _Alignas(CACHE_LINE) struct bucket buckets[SEGMENT_BUCKETS];
 };
 
@@ -95,7 +98,7 @@ static inline uint64_t index_segment_last(const struct index *index, uint64_t ha
 
 static inline unsigned hash_bucket(uint64_t hash)
 {
-    return (hash >> 8) % SEGMENT_BUCKETS;
+    return (hash >> BUCKET_SHIFT) % SEGMENT_BUCKETS;
 }
 
 static inline uint8_t hash_tag(uint64_t hash)

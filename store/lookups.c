@@ -1,7 +1,6 @@
 #include "store/lookups.h"
 
-/* Enough for a row with a value of about 100 bytes; its header then tells whether there is more. */
-#define FIRST_LINES 3
+#define CANDIDATE_BUCKETS 3
 #define PREFETCH_SIZE_MAX 1024
 
 static void prefetch_rest(const struct row *row)
@@ -15,34 +14,51 @@ static void prefetch_rest(const struct row *row)
     __builtin_prefetch((const char *)row + size - 1);
 }
 
-/* The row has overflowed into the next bucket, or else the segment's lease is wanted. */
-static void prefetch_for_miss(const struct store *store, const struct lookup *lookup)
+/* For a key whose bucket does not single out a row: all that index_find() may have to look at. */
+static void prefetch_candidates(const struct store *store, const struct key *key)
 {
-    __builtin_prefetch(lookup->bucket + 1);
-    __builtin_prefetch(store_absence(store, lookup->key));
+    const struct segment *segment = index_segment(&store->indexes[key->partition], key->hash);
+
+    /* If it has no row, a read wants the segment's lease, and an insert its trails as well. */
+    __builtin_prefetch(&segment->absence);
+    __builtin_prefetch(segment->trails[hash_bucket(key->hash)]);
+    for (unsigned step = 0; step < CANDIDATE_BUCKETS; step++) {
+        const struct bucket *bucket =
+            &segment->buckets[(hash_bucket(key->hash) + step) % SEGMENT_BUCKETS];
+
+        for (unsigned slots = bucket_match(bucket, hash_tag(key->hash)); slots != 0;
+             slots &= slots - 1)
+            prefetch_row(heap_address(&store->heap, bucket->rows[__builtin_ctz(slots)]));
+        if (bucket->overflow == 0)
+            break;
+    }
 }
 
 void lookups_run(const struct store *store, const struct lookup *lookups, size_t count)
 {
     struct row *rows[LOOKUPS_MAX];
+    const struct key *doubtful[LOOKUPS_MAX];
+    size_t doubts = 0;
 
-#pragma GCC unroll 4
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(lookups[i].bucket);
     for (size_t i = 0; i < count; i++) {
         const struct bucket *bucket = lookups[i].bucket;
         unsigned slots = bucket_match(bucket, hash_tag(lookups[i].key->hash));
 
-        if (slots != 0) {
+        if (slots != 0 && (slots & (slots - 1)) == 0) {
             rows[i] = heap_address(&store->heap, bucket->rows[__builtin_ctz(slots)]);
-        } else {
-            rows[i] = NULL;
-            prefetch_for_miss(store, &lookups[i]);
+            continue;
         }
+        rows[i] = NULL;
+        doubtful[doubts++] = lookups[i].key;
+        __builtin_prefetch(bucket + 1);
     }
     for (size_t i = 0; i < count; i++)
-        for (size_t line = 0; line < FIRST_LINES && rows[i] != NULL; line++)
-            __builtin_prefetch((const char *)rows[i] + line * CACHE_LINE);
+        if (rows[i] != NULL)
+            prefetch_row(rows[i]);
+    for (size_t i = 0; i < doubts; i++)
+        prefetch_candidates(store, doubtful[i]);
     for (size_t i = 0; i < count; i++) {
         struct row *row = rows[i] != NULL && row_has_key(rows[i], lookups[i].key) ? rows[i] : NULL;
 

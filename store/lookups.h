@@ -11,6 +11,17 @@
 
 #define LOOKUPS_MAX 160
 
+/* Enough for a row with a value of about 100 bytes; its header then tells whether there is more. */
+#define FIRST_LINES 3
+
+static inline void prefetch_row(const void *row)
+{
+    for (size_t line = 0; line < FIRST_LINES; line++)
+        __builtin_prefetch((const char *)row + line * CACHE_LINE);
+    /* Or GCC finds that a caller which only prefetches has no effect, and drops the call. */
+    __asm__ volatile("");
+}
+
 struct lookup {
     const struct bucket *bucket;
     const struct key *key;
