@@ -125,6 +125,16 @@ static void run_errand(struct lcore *lcore, struct rte_mbuf *mbuf, struct burst 
     accept_frame(lcore, mbuf, kind, &frame, burst);
 }
 
+/* Every line is in the cache of the core that wrote it, which is as far away as memory. */
+static void prefetch_frames(struct rte_mbuf *const *mbufs, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        rte_mbuf_prefetch_part1(mbufs[i]);
+    for (unsigned i = 0; i < count; i++)
+        for (unsigned at = 0; at < mbufs[i]->data_len; at += RTE_CACHE_LINE_SIZE)
+            rte_prefetch0(rte_pktmbuf_mtod_offset(mbufs[i], void *, at));
+}
+
 unsigned receive_from_rings(struct lcore *lcore, struct burst *burst)
 {
     unsigned lcores = lcore->dataplane->lcore_count;
@@ -139,6 +149,7 @@ unsigned receive_from_rings(struct lcore *lcore, struct burst *burst)
         lcore->next_ring = (lcore->next_ring + 1) % lcores;
     }
     lcore->rings_waiting = count == room;
+    prefetch_frames(mbufs, count);
     for (unsigned i = 0; i < count; i++)
         run_errand(lcore, mbufs[i], burst);
     return count;

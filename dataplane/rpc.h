@@ -171,8 +171,9 @@ bool rpc_is_over_quota(const struct rpc_link *link);
 struct rpc_link *rpc_heaviest_link(struct rpc_link *link);
 
 /*
- * While paused, a link delivers nothing beyond the packet in hand, and its window closes on the
- * sender, who keeps hearing from it and does not time out. Delivery resumes within rpc_flush().
+ * While paused, a link delivers nothing beyond the packet in hand, or a paired link the burst. Its
+ * window closes on the sender, who keeps hearing from it and does not time out. Delivery resumes
+ * within rpc_flush().
  */
 void rpc_pause(struct rpc_link *link, bool paused);
 

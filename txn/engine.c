@@ -34,6 +34,7 @@ void engine_init(struct engine *engine, const struct engine_config *config, stru
     memset(engine, 0, sizeof(*engine));
     engine->config = *config;
     engine->self = engine_worker(engine, config->node, config->lcore);
+    engine->everywhere = everywhere_partition(config, config->lcore);
     engine->store = store;
     engine->buffers = buffers;
     engine->random = config->seed;

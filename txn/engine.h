@@ -92,6 +92,7 @@ static inline unsigned everywhere_partition(const struct engine_config *config, 
 struct engine {
     struct engine_config config;
     unsigned self;
+    unsigned everywhere; /* its partition for the tables that are placed everywhere */
     struct store *store;
     struct heap *buffers;
     size_t buffer_bytes; /* those taken through engine_allocate() */

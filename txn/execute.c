@@ -69,6 +69,17 @@ void execute_start(struct txn *txn)
         step(txn);
 }
 
+/* By the time that its locks are granted, what a transaction will write has left the cache. */
+static void prefetch_writes(const struct txn *txn)
+{
+    FOR_EACH_WRITE (access, txn) {
+        if (access->row != NULL)
+            prefetch_row(access->row);
+        if (access->value != NULL)
+            prefetch_row(access->value);
+    }
+}
+
 void execute_prefetch(struct txn *const *txns, unsigned count)
 {
     const struct engine *engine = txns[0]->engine;
@@ -79,6 +90,8 @@ void execute_prefetch(struct txn *const *txns, unsigned count)
     for (unsigned t = 0; t < count; t++) {
         struct access *end = txns[t]->accesses + txns[t]->now.count;
 
+        if (txns[t]->phase == TXN_VALIDATE)
+            prefetch_writes(txns[t]);
         for (struct access *access = txns[t]->accesses + txns[t]->now.fetched; access < end;
              access++) {
             if (!engine->routes[access->key.partition].local)

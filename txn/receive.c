@@ -2,6 +2,8 @@
 #include "store/lookups.h"
 #include "txn/replica.h"
 
+#define ASKER_SIZE offsetof(struct txn, inline_accesses[TXN_INLINE_ACCESSES / 2])
+
 _Static_assert(RPC_BATCH_MAX <= LOOKUPS_MAX, "one run serves a burst");
 
 static void serve_read(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
@@ -48,18 +50,51 @@ static void serve_write(struct engine *engine, unsigned worker, const struct op 
         engine_send(engine, worker, &(struct op){.type = OP_WRITE_REPLY, .tag = op->tag});
 }
 
+static struct txn *asker_of(const struct engine *engine, const struct op *reply)
+{
+    unsigned slot = reply->tag >> 16;
+
+    return slot < engine->txn_count ? engine->txns[slot] : NULL;
+}
+
 /* A transaction waits for all its replies, so a reply always finds the attempt that asked. */
+static struct access *access_of(const struct txn *txn, const struct op *reply)
+{
+    unsigned place = reply->tag & UINT16_MAX;
+
+    if (txn == NULL || txn->now.pending == 0 || place >= txn->now.count)
+        return NULL;
+    return &txn->accesses[place];
+}
+
+/* While it waited, a transaction has left the cache. */
+static void prefetch_asker(const struct engine *engine, const struct op *reply)
+{
+    const char *txn = (const char *)asker_of(engine, reply);
+
+    for (size_t at = 0; txn != NULL && at < ASKER_SIZE; at += CACHE_LINE)
+        __builtin_prefetch(txn + at);
+}
+
+/* A lease that was granted is copied to the local replica. */
+static void prefetch_leased_row(const struct engine *engine, const struct op *reply)
+{
+    const struct access *access = access_of(asker_of(engine, reply), reply);
+
+    if (access != NULL && access->row != NULL)
+        __builtin_prefetch(access->row);
+}
+
 static void take_reply(struct engine *engine, const struct op *op)
 {
-    unsigned slot = op->tag >> 16;
-    unsigned place = op->tag & UINT16_MAX;
-    struct txn *txn = slot < engine->txn_count ? engine->txns[slot] : NULL;
+    struct txn *txn = asker_of(engine, op);
+    struct access *access = access_of(txn, op);
 
-    if (txn == NULL || txn->now.pending == 0 || place >= txn->now.count) {
+    if (access == NULL) {
         engine->failed = true;
         return;
     }
-    txn_take_reply(txn, &txn->accesses[place], op);
+    txn_take_reply(txn, access, op);
     if (--txn->now.pending == 0)
         TAILQ_INSERT_TAIL(&engine->ready, txn, list);
 }
@@ -126,8 +161,13 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
         rows[i] = NULL;
         if (is_request(&ops[i]))
             lookups[requests++] = lookup_of(engine->store, &ops[i].key, &rows[i]);
+        else
+            prefetch_asker(engine, &ops[i]);
     }
     lookups_run(engine->store, lookups, requests);
+    for (unsigned i = 0; i < count; i++)
+        if (ops[i].type == OP_VALIDATE_REPLY)
+            prefetch_leased_row(engine, &ops[i]);
     for (unsigned i = 0; i < count && !engine->failed; i++)
         handle(engine, worker, &ops[i], rows[i]);
     engine->counters.messages_handled += count;

@@ -226,7 +226,7 @@ struct access *txn_name(struct txn *txn, unsigned table, const void *key, size_t
         return NULL;
     }
     if (shape->placement == SCAR_PLACE_EVERYWHERE)
-        partition = everywhere_partition(config, config->lcore);
+        partition = txn->engine->everywhere;
     else
         partition = wire_partition_of(shape->placement, shape->prefix_size, config->partitions, key,
                                       key_size);

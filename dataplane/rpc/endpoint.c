@@ -205,12 +205,25 @@ static void end_work(struct rpc *rpc)
     rpc_links_reap(rpc);
 }
 
+/* A peer's messages are handled several packets at a time, so that more of their lookups overlap.
+ */
+static bool may_join_delivery(const struct delivery *delivery, const struct rpc_packet *packet)
+{
+    const struct rpc_link *link = delivery->link;
+
+    return delivery->count > 0 && link->kind == LINK_PAIRED &&
+           link->address.ip == packet->from.ip && link->address.port == packet->from.port;
+}
+
 void rpc_receive(struct rpc *rpc, const struct rpc_packet *packets, unsigned count, uint64_t now_ns)
 {
     begin_work(rpc, now_ns);
     rpc->counters.packets_received += count;
     for (unsigned i = 0; i < count; i++) {
         receive_one(rpc, &packets[i]);
+        if (i + 1 < count && may_join_delivery(&rpc->delivery, &packets[i + 1]))
+            continue;
+        rpc_receiver_hand_over(rpc);
         rpc_links_reap(rpc);
     }
     end_work(rpc);

@@ -30,21 +30,29 @@ static bool get_message(struct reader *reader, struct rpc_message *message)
     return size > 0 && !reader->failed;
 }
 
+void rpc_receiver_hand_over(struct rpc *rpc)
+{
+    struct delivery *delivery = &rpc->delivery;
+    unsigned count = delivery->count;
+
+    delivery->count = 0;
+    if (count > 0 && delivery->link->state == LINK_OPEN)
+        rpc->host.messages(rpc->host.context, delivery->link, delivery->messages, count);
+}
+
+/* Leaves the last messages in the delivery, which holds none of another link's. */
 static void deliver_batch(struct rpc_link *link, struct reader *reader)
 {
-    const struct rpc_host *host = &link->rpc->host;
-    struct rpc_message messages[RPC_BATCH_MAX];
+    struct delivery *delivery = &link->rpc->delivery;
 
+    delivery->link = link;
     while (reader->left > 0 && link->state == LINK_OPEN) {
-        unsigned count = 0;
-
-        for (; count < RPC_BATCH_MAX && reader->left > 0; count++) {
-            if (!get_message(reader, &messages[count])) {
-                rpc_link_fail(link, RPC_CLOSED_BROKEN);
-                return;
-            }
+        if (!get_message(reader, &delivery->messages[delivery->count])) {
+            rpc_link_fail(link, RPC_CLOSED_BROKEN);
+            return;
         }
-        host->messages(host->context, link, messages, count);
+        if (++delivery->count == RPC_BATCH_MAX)
+            rpc_receiver_hand_over(link->rpc);
     }
 }
 
@@ -104,6 +112,10 @@ static void deliver(struct rpc_link *link, enum packet_type type, struct reader 
 {
     struct receiver *receiver = &link->receiver;
 
+    if (type != PACKET_BATCH || link->rpc->delivery.link != link)
+        rpc_receiver_hand_over(link->rpc);
+    if (link->state != LINK_OPEN)
+        return;
     note_progress(receiver);
     if ((type == PACKET_SLICE) != (receiver->assembly != NULL)) {
         rpc_link_fail(link, RPC_CLOSED_BROKEN);
@@ -130,6 +142,7 @@ void rpc_receiver_resume(struct rpc_link *link)
         TAILQ_REMOVE(&receiver->held, segment, entry);
         acknowledge_by(receiver, 0);
         deliver(link, segment->type, reader_of(segment->payload, segment->size));
+        rpc_receiver_hand_over(link->rpc);
         rpc_segment_return(link, segment);
     }
 }

@@ -172,6 +172,13 @@ struct rpc_link {
 LIST_HEAD(link_bucket, rpc_link);
 TAILQ_HEAD(link_list, rpc_link);
 
+/* Messages of one link that are in order, and wait for those of the next packet to join them. */
+struct delivery {
+    struct rpc_link *link;
+    unsigned count;
+    struct rpc_message messages[RPC_BATCH_MAX];
+};
+
 struct timer {
     uint64_t due_ns;
     struct rpc_link *link;
@@ -183,6 +190,7 @@ struct rpc {
     struct rpc_counters counters;
     uint64_t now_ns;
 
+    struct delivery delivery; /* empty outside rpc_receive() */
     struct link_list ready;
     struct timer *timers; /* a binary heap that starts at index 1 */
     unsigned timer_count;
@@ -307,7 +315,8 @@ void rpc_sender_wait(struct rpc_link *link);
 void rpc_sender_flush(struct rpc_link *link);
 uint64_t rpc_sender_due_ns(const struct rpc_link *link);
 
-/* receiver.c. The first two call the host, so the link may be closed when they return. */
+/* receiver.c. The first three call the host, so any link may be closed when they return. */
+void rpc_receiver_hand_over(struct rpc *rpc); /* the delivery */
 void rpc_receiver_take_data(struct rpc_link *link, const struct packet *packet);
 void rpc_receiver_resume(struct rpc_link *link);
 void rpc_receiver_transmit(struct rpc_link *link, struct packet *packet); /* adds the ack */

@@ -86,6 +86,16 @@ class Switch:
         return host
 
 
+def mute_kernel(host: Namespace) -> None:
+    """af_packet copies a frame before this hook. The kernel would go on to route it, in vain."""
+    host.nft(
+        "table netdev mute {",
+        f'chain data {{ type filter hook ingress device "{DATA.interface}" priority 0; '
+        "policy drop; }",
+        "}",
+    )
+
+
 def add_tap(host: Namespace) -> None:
     """Wires a tap to data0. It is persistent, so each run of scard finds it already attached.
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from . import ClusterError
 from .kernel import Namespace, die_with_parent
-from .network import DATA, MANAGEMENT, add_tap
+from .network import DATA, MANAGEMENT, add_tap, mute_kernel
 from .plan import Plan, Settings
 
 LOG_TAIL_LINES = 40
@@ -32,6 +32,8 @@ class Node:
         directory.mkdir()
         if plan.pmd == "tap":
             add_tap(host)
+        elif plan.pmd == "af_packet":
+            mute_kernel(host)
 
     def start(self, overrides: Settings, wipe: bool) -> None:
         if self._process is not None:
