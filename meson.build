@@ -14,6 +14,9 @@ add_project_arguments(
 # GCC would merge neighbouring fields into wide loads, which stall behind the narrow stores to them.
 add_project_arguments('-fno-tree-slp-vectorize', language: 'c')
 
+# Each row that is copied calls memcpy(), and this spares the call a jump.
+add_project_arguments('-fno-plt', language: 'c')
+
 root_include = include_directories('.')
 bsd_dep = dependency('libbsd')
 xxhash_dep = dependency('libxxhash')

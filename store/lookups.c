@@ -7,11 +7,10 @@ static void prefetch_rest(const struct row *row)
 {
     size_t size = row_size(row->key_size, row->value_size);
 
-    if (size > PREFETCH_SIZE_MAX)
-        size = PREFETCH_SIZE_MAX;
-    for (size_t at = (size_t)FIRST_LINES * CACHE_LINE; at < size; at += CACHE_LINE)
-        __builtin_prefetch((const char *)row + at);
-    __builtin_prefetch((const char *)row + size - 1);
+    if (__builtin_expect(size <= FIRST_BYTES, 1))
+        return;
+    for (size_t at = FIRST_BYTES; at < size && at < PREFETCH_SIZE_MAX; at += CACHE_LINE)
+        __builtin_prefetch((const char *)row + at + CACHE_LINE - 1);
 }
 
 /* For a key whose bucket does not single out a row: all that index_find() may have to look at. */
@@ -46,7 +45,7 @@ void lookups_run(const struct store *store, const struct lookup *lookups, size_t
         const struct bucket *bucket = lookups[i].bucket;
         unsigned slots = bucket_match(bucket, hash_tag(lookups[i].key->hash));
 
-        if (slots != 0 && (slots & (slots - 1)) == 0) {
+        if (__builtin_expect(slots != 0 && (slots & (slots - 1)) == 0, 1)) {
             rows[i] = heap_address(&store->heap, bucket->rows[__builtin_ctz(slots)]);
             continue;
         }
@@ -60,10 +59,10 @@ void lookups_run(const struct store *store, const struct lookup *lookups, size_t
     for (size_t i = 0; i < doubts; i++)
         prefetch_candidates(store, doubtful[i]);
     for (size_t i = 0; i < count; i++) {
-        struct row *row = rows[i] != NULL && row_has_key(rows[i], lookups[i].key) ? rows[i] : NULL;
-
-        *lookups[i].hint = row;
-        if (row != NULL)
-            prefetch_rest(row);
+        if (__builtin_expect(rows[i] != NULL && row_has_key(rows[i], lookups[i].key), 1))
+            prefetch_rest(rows[i]);
+        else
+            rows[i] = NULL;
+        *lookups[i].hint = rows[i];
     }
 }

@@ -11,13 +11,14 @@
 
 #define LOOKUPS_MAX 160
 
-/* Enough for a row with a value of about 100 bytes; its header then tells whether there is more. */
-#define FIRST_LINES 3
+/* Enough for a row with a value of 100 bytes; its header then tells whether there is more. */
+#define FIRST_BYTES 144
 
 static inline void prefetch_row(const void *row)
 {
-    for (size_t line = 0; line < FIRST_LINES; line++)
-        __builtin_prefetch((const char *)row + line * CACHE_LINE);
+    for (size_t at = 0; at < FIRST_BYTES; at += CACHE_LINE)
+        __builtin_prefetch((const char *)row + at);
+    __builtin_prefetch((const char *)row + FIRST_BYTES - 1);
     /* Or GCC finds that a caller which only prefetches has no effect, and drops the call. */
     __asm__ volatile("");
 }

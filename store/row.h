@@ -65,7 +65,7 @@ struct image {
 
 static inline bool key_is_short(size_t size)
 {
-    return size >= SHORT_KEY_MIN && size <= SHORT_KEY_MAX;
+    return __builtin_expect(size >= SHORT_KEY_MIN && size <= SHORT_KEY_MAX, 1);
 }
 
 /* The two halves of a full product, so that every bit of the result depends on all of `word`. */

@@ -62,7 +62,7 @@ static inline uint64_t store_hash(const struct store *store, const struct key *k
 static inline struct row *store_find(const struct store *store, const struct key *key,
                                      struct row *hint)
 {
-    if (hint != NULL && !hint->retired)
+    if (__builtin_expect(hint != NULL && !hint->retired, 1))
         return hint;
     return index_find(&store->heap, &store->indexes[key->partition], key);
 }

@@ -166,6 +166,8 @@ static void replicate(struct txn *txn)
 {
     unsigned flags = protocol_of(txn) == PROTOCOL_S2PL ? OP_ACK : 0;
 
+    if (txn->engine->fanout == 1 && !txn->now.writes_everywhere)
+        return;
     FOR_EACH_WRITE (access, txn) {
         const struct route *route = &txn->engine->routes[access->key.partition];
 

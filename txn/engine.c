@@ -1,8 +1,9 @@
-/* The life of a transaction: admission, batches, back-off and the end. */
+/* The life of a transaction: admission, batches and the end. */
 #include "txn/engine.h"
 
 #include <assert.h>
 
+#include "txn/backoff.h"
 #include "txn/interactive.h"
 #include "txn/listing.h"
 
@@ -10,20 +11,13 @@
 #define ROWS_PER_TURN 2048
 #define ROWS_PER_BATCH 128 /* so that all that a batch prefetches stays in the nearest cache */
 
-/* The window gains an eighth of a transaction with each commit, and loses one with each abort. */
-#define WINDOW_UNIT 16
-#define WINDOW_MAX (ENGINE_TXNS_MAX * WINDOW_UNIT)
 #define CLIENT_TXNS_MAX 1024
 
 #define COHORT_BITS 3
+_Static_assert(ENGINE_BATCH <= 32, "a cohort is a mask of 32 bits");
+
 #define SYNCS_PER_EPOCH 64
 
-#define BACKOFF_MIN_NS 4000ULL
-#define BACKOFF_DOUBLINGS_MAX 8
-#define STARVING_ABORTS 6
-/* Rivals that start each reserved epoch together can defeat each other for ever, so some sit out.
- */
-#define LOCKSTEP_ABORTS 16
 #define SHORT_ABORTS_MAX 16
 
 void engine_init(struct engine *engine, const struct engine_config *config, struct store *store,
@@ -141,7 +135,7 @@ void engine_drop_txn(struct txn *txn)
     TAILQ_INSERT_HEAD(&engine->spare, txn, list);
 }
 
-static void begin_attempt(struct txn *txn)
+void engine_begin_attempt(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
@@ -169,7 +163,7 @@ void engine_start(struct txn *txn, unsigned procedure)
         txn->run = procedure == PROCEDURE_READ ? interactive_read : listing_page;
         txn->read_only = true;
     }
-    begin_attempt(txn);
+    engine_begin_attempt(txn);
 }
 
 void engine_finish(struct txn *txn)
@@ -177,8 +171,7 @@ void engine_finish(struct txn *txn)
     struct engine *engine = txn->engine;
 
     engine->active--;
-    if (engine->window < WINDOW_MAX)
-        engine->window += WINDOW_UNIT / 8;
+    backoff_note_commit(engine);
 
     bool acknowledged = outbox_add(txn);
 
@@ -186,40 +179,6 @@ void engine_finish(struct txn *txn)
         engine->untimed[engine->untimed_count++] =
             (struct untimed){txn->submitted_ns, acknowledged};
     engine_drop_txn(txn);
-}
-
-static uint64_t next_random(struct engine *engine)
-{
-    engine->random += 0x9e3779b97f4a7c15ULL;
-    return XXH3_64bits(&engine->random, sizeof(engine->random));
-}
-
-static void park(struct txn *txn, uint64_t retry_ns)
-{
-    struct engine *engine = txn->engine;
-
-    txn_reset(txn);
-    txn->phase = TXN_IDLE;
-    txn->retry_ns = retry_ns;
-    if (engine->retry_ns > retry_ns)
-        engine->retry_ns = retry_ns;
-    TAILQ_INSERT_TAIL(&engine->parked, txn, list);
-}
-
-/* Random, and doubling from about as long as a rival may hold its lock. */
-static uint64_t backoff_ns(struct engine *engine, unsigned aborts)
-{
-    uint64_t unit_ns = engine->round_trip_ns / 8 + BACKOFF_MIN_NS;
-
-    return next_random(engine) %
-           (unit_ns << (aborts < BACKOFF_DOUBLINGS_MAX ? aborts : BACKOFF_DOUBLINGS_MAX));
-}
-
-static void narrow_window(struct engine *engine)
-{
-    if (engine->window > (engine->executing + ENGINE_BATCH) * WINDOW_UNIT)
-        engine->window = (engine->executing + ENGINE_BATCH) * WINDOW_UNIT;
-    engine->window = engine->window >= 2 * WINDOW_UNIT ? engine->window - WINDOW_UNIT : WINDOW_UNIT;
 }
 
 static void turn_away(struct txn *txn, enum wire_status status, const char *reason)
@@ -249,36 +208,15 @@ void engine_retry(struct txn *txn)
     } else if (refused) {
         /* A refusal is an outcome too, so another attempt puts it on record. */
         txn->refusal = (uint8_t)failure;
-        park(txn, 0);
+        backoff_park(txn);
     } else {
         engine->wants_memory |= failure == OP_SHORT;
-        narrow_window(engine);
-        park(txn, engine->now_ns + backoff_ns(engine, txn->aborts));
+        backoff_after_conflict(txn);
     }
-}
-
-static bool is_starving(const struct txn *txn)
-{
-    const struct engine *engine = txn->engine;
-
-    return txn->aborts >= STARVING_ABORTS &&
-           engine->now_ns - txn->submitted_ns > 2 * engine->config.epoch_ns;
-}
-
-bool engine_starving(const struct engine *engine)
-{
-    const struct txn *txn;
-
-    TAILQ_FOREACH (txn, &engine->parked, list)
-        if (is_starving(txn))
-            return true;
-    return false;
 }
 
 void engine_open_epoch(struct engine *engine, uint8_t flags)
 {
-    struct txn *txn;
-
     engine->epoch_flags = flags;
     engine->ended = 0;
     outbox_open_epoch(&engine->outbox);
@@ -286,42 +224,7 @@ void engine_open_epoch(struct engine *engine, uint8_t flags)
     engine->overdue = false;
     engine->syncs_left = SYNCS_PER_EPOCH;
     engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
-    if (!TAILQ_EMPTY(&engine->parked))
-        engine->retry_ns = 0;
-    if (!(flags & EPOCH_RESERVED))
-        return;
-    /* The epoch may be short, and those it is reserved for must not sleep through it. */
-    TAILQ_FOREACH (txn, &engine->parked, list)
-        if (is_starving(txn) && (txn->aborts < LOCKSTEP_ABORTS || next_random(engine) % 2 == 0))
-            txn->retry_ns = 0;
-}
-
-/* The window binds retries too: else all that got in before it narrowed would fight on for ever. */
-static bool may_retry(const struct engine *engine)
-{
-    return engine->admitting && engine->active < engine->window / WINDOW_UNIT;
-}
-
-static void wake_parked(struct engine *engine)
-{
-    bool reserved = engine->epoch_flags & EPOCH_RESERVED;
-    uint64_t retry_ns = RPC_NEVER;
-    struct txn *txn;
-    struct txn *next;
-
-    TAILQ_FOREACH_SAFE (txn, &engine->parked, list, next) {
-        if (!may_retry(engine))
-            return;
-        if (reserved && !is_starving(txn))
-            continue;
-        if (txn->retry_ns <= engine->now_ns) {
-            TAILQ_REMOVE(&engine->parked, txn, list);
-            begin_attempt(txn);
-        } else if (retry_ns > txn->retry_ns) {
-            retry_ns = txn->retry_ns;
-        }
-    }
-    engine->retry_ns = retry_ns;
+    backoff_open_epoch(engine);
 }
 
 static bool has_room(struct engine *engine)
@@ -365,7 +268,7 @@ static unsigned weight_of(const struct txn *txn)
 static void admit(struct engine *engine)
 {
     if (engine->retry_ns <= engine->now_ns)
-        wake_parked(engine);
+        backoff_wake(engine);
     for (unsigned rows = 0; rows < ROWS_PER_BATCH && has_room(engine);) {
         if (!start_request(engine) && !load_next(engine))
             break;
@@ -452,7 +355,7 @@ uint64_t engine_run(struct engine *engine)
         due_ns = earlier(due_ns, engine->load.ends_ns);
     if (has_room(engine))
         due_ns = earlier(due_ns, load_due_ns(&engine->load));
-    return may_retry(engine) ? earlier(due_ns, engine->retry_ns) : due_ns;
+    return backoff_may_retry(engine) ? earlier(due_ns, engine->retry_ns) : due_ns;
 }
 
 bool engine_can_admit(struct engine *engine)
@@ -466,7 +369,7 @@ void engine_halt(struct engine *engine)
     TAILQ_INIT(&engine->ready);
     for (unsigned slot = 0; slot < engine->txn_count; slot++)
         if (engine->txns[slot]->phase != TXN_IDLE)
-            park(engine->txns[slot], 0);
+            backoff_park(engine->txns[slot]);
     engine->active = 0;
     engine->admitting = false;
 }

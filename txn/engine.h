@@ -243,6 +243,7 @@ static inline size_t txn_replication_size(const struct txn *txn)
 struct txn *engine_new_txn(struct engine *engine, enum txn_origin origin);
 void engine_drop_txn(struct txn *txn);
 void engine_start(struct txn *txn, unsigned procedure);
+void engine_begin_attempt(struct txn *txn);
 
 /* How an attempt ends: with an outcome, or to be tried again. It holds no lock by now. */
 void engine_finish(struct txn *txn);

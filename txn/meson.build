@@ -7,7 +7,8 @@ wire_dep = declare_dependency(link_with: wire_lib, include_directories: root_inc
 install_headers('scar_procedure.h')
 
 txn_lib = static_library('txn',
-  'catalog.c', 'clients.c', 'commit.c', 'engine.c', 'execute.c', 'interactive.c', 'listing.c', 'load.c',
-  'options.c', 'outbox.c', 'procedure.c', 'receive.c', 'record.c', 'replica.c', 'sets.c',
+  'backoff.c', 'catalog.c', 'clients.c', 'commit.c', 'engine.c', 'execute.c', 'interactive.c',
+  'listing.c', 'load.c', 'options.c', 'outbox.c', 'procedure.c', 'receive.c', 'record.c',
+  'replica.c', 'sets.c',
   include_directories: root_include, dependencies: [bsd_dep, xxhash_dep])
 txn_dep = declare_dependency(link_with: txn_lib, dependencies: [store_dep, wire_dep, rpc_dep])

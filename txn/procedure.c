@@ -84,7 +84,7 @@ __attribute__((flatten)) static scar_row name(struct scar_proc *proc, unsigned t
     if (table < WIRE_TABLES_MAX && module->prefix_sizes[table] != 0)
         access = txn_name_quickly(txn, module->tables[table], module->prefix_sizes[table], key,
                                   key_size);
-    if (access == NULL)
+    if (__builtin_expect(access == NULL, 0))
         return name_any(txn, table, key, key_size, flags);
     access->flags = (uint16_t)flags;
     return row;

@@ -85,11 +85,16 @@ static __attribute__((noinline)) void draw_ranks(struct runner *runner)
     runner->ranks_left = RANKS_AHEAD;
 }
 
-static inline uint32_t next_rank(struct runner *runner)
+/* The next rank, which stays the next unless it is `taken`. */
+static inline uint32_t next_rank_if(struct runner *runner, bool taken)
 {
-    if (runner->ranks_left == 0)
+    if (__builtin_expect(runner->ranks_left == 0, 0))
         draw_ranks(runner);
-    return runner->ranks[--runner->ranks_left];
+
+    uint32_t rank = runner->ranks[runner->ranks_left - 1];
+
+    runner->ranks_left -= taken;
+    return rank;
 }
 
 /*
@@ -111,7 +116,7 @@ static __attribute__((noinline)) uint64_t redraw(struct runner *runner, uint32_t
         while (is_taken(keys, count, key));
         return key;
     }
-    key = key_of(layout, worker, next_rank(runner));
+    key = key_of(layout, worker, next_rank_if(runner, true));
     while (is_taken(keys, count, key)) {
         while (is_taken(keys, count, key_of(layout, worker, lowest)))
             lowest++;
@@ -133,13 +138,17 @@ static inline __attribute__((always_inline)) void draw_keys(struct runner *restr
                                                             unsigned skewed, bool crosses)
 {
     struct random random = runner->random;
+    const struct layout layout = runner->layout;
     uint64_t seen = 0; /* a bit for each row's number, modulo 64, spares most searches */
 
     for (unsigned i = 0; i < count; i++) {
         uint32_t worker = crosses ? draw_other_worker(runner, &random) : runner->self;
-        uint32_t number =
-            i < skewed ? next_rank(runner) : random_below(&random, runner->parameters.keys);
-        uint64_t key = key_of(&runner->layout, worker, number);
+        uint32_t number = random_below(&random, runner->parameters.keys);
+
+        /* A mask rather than a branch, which no predictor could learn. */
+        number ^= (number ^ next_rank_if(runner, i < skewed)) & -(uint32_t)(i < skewed);
+
+        uint64_t key = key_of(&layout, worker, number);
 
         if (__builtin_expect(seen >> number % 64 & 1, 0) && is_taken(keys, i, key))
             key = redraw(runner, worker, i < skewed, keys, i);
