@@ -71,27 +71,37 @@ static enum scar_next conflict(struct txn *txn)
     return txn_break(txn, WIRE_CONFLICT, "another transaction changed a row that this one used");
 }
 
+static struct wire_row row_of(const struct access *access)
+{
+    return (struct wire_row){version_of(access), access->epoch, access->size, access->value};
+}
+
+/* The reply is sized first, since one that grew would take several times its size on the way. */
 enum scar_next interactive_read(struct scar_proc *proc)
 {
     struct txn *txn = txn_of(proc);
     struct reader reader = reader_of(txn->input, txn->input_size);
     struct wire_entry entry;
+    size_t size = 0;
 
     if (txn->now.step == 0)
         return name_entries(txn, reader);
     for (unsigned i = 0; i < txn->now.count && wire_get_entry(&reader, &entry); i++) {
-        const struct access *access = &txn->accesses[i];
-        struct wire_row row = {version_of(access), access->epoch, access->size, access->value};
+        struct wire_row row = row_of(&txn->accesses[i]);
 
-        if (has_changed(&entry, access))
+        if (has_changed(&entry, &txn->accesses[i]))
             return conflict(txn);
-        if (entry.operations != WIRE_FETCH)
-            continue;
+        if (entry.operations == WIRE_FETCH)
+            size += wire_row_size(&row);
+    }
 
-        uint8_t *space = txn_extend_reply(txn, wire_row_size(&row));
+    uint8_t *at = txn_extend_reply(txn, size);
 
-        if (space != NULL)
-            wire_put_row(space, &row);
+    FOR_EACH_ACCESS (access, txn) {
+        struct wire_row row = row_of(access);
+
+        if (at != NULL && !access_has(access, ACCESS_VERSION_ONLY))
+            at = wire_put_row(at, &row);
     }
     return SCAR_COMMIT;
 }

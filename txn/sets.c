@@ -304,6 +304,22 @@ void txn_discard_writes(struct txn *txn)
     txn->now.bytes_written = 0;
 }
 
+/* A large reply has a chunk to itself, which must not pile up as the reply outgrows it. */
+static void free_reply(struct txn *txn)
+{
+    if (txn->now.reply_capacity <= ARENA_CHUNK_SIZE)
+        return;
+    for (struct arena_chunk **link = &txn->chunks; *link != NULL; link = &(*link)->next) {
+        struct arena_chunk *chunk = *link;
+
+        if ((uint8_t *)(chunk + 1) == txn->now.reply) {
+            *link = chunk->next;
+            engine_free(txn->engine, chunk);
+            return;
+        }
+    }
+}
+
 uint8_t *txn_extend_reply(struct txn *txn, size_t size)
 {
     struct attempt *now = &txn->now;
@@ -320,6 +336,7 @@ uint8_t *txn_extend_reply(struct txn *txn, size_t size)
         if (reply == NULL)
             return NULL;
         put_bytes(reply, now->reply, now->reply_size);
+        free_reply(txn);
         now->reply = reply;
         now->reply_capacity = (uint32_t)capacity;
     }

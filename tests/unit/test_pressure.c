@@ -67,6 +67,51 @@ static void a_commit_checks_a_version_without_fetching_the_value(void **state)
     assert_true(rpc_counters(rig_worker(1)->rpc)->bytes_sent < sizeof(value));
 }
 
+static const char *const LARGE_KEYS[] = {"1a", "1b", "1c", "1d", "1e"};
+
+/* Together they take a sixth of the smallest buffers. */
+static void seed_large_rows(void)
+{
+    static char value[140000];
+
+    memset(value, 'v', sizeof(value) - 1);
+    for (unsigned i = 0; i < 5; i++)
+        rig_seed(LARGE_KEYS[i], value, 10, 20);
+}
+
+static void a_large_read_fits_the_smallest_buffers(void **state)
+{
+    uint8_t body[100];
+    uint8_t *at = body;
+
+    (void)state;
+    start();
+    seed_large_rows();
+    for (unsigned i = 0; i < 5; i++)
+        at = wire_put_entry(at, &(struct wire_entry){.operations = WIRE_FETCH,
+                                                     .table = wire_name_id("rig"),
+                                                     .key_size = 2,
+                                                     .key = (const uint8_t *)LARGE_KEYS[i]});
+
+    const struct rig_reply *reply =
+        rig_send(1, (struct wire_request){.kind = WIRE_READ}, body, (size_t)(at - body));
+
+    finish();
+    rig_expect_reply(reply, WIRE_OK, NULL);
+}
+
+static void a_reply_that_grows_piece_by_piece_fits_them_too(void **state)
+{
+    (void)state;
+    start();
+    seed_large_rows();
+
+    const struct rig_reply *reply = rig_call(1, "r1a r1b r1c r1d r1e /", 0);
+
+    finish();
+    rig_expect_reply(reply, WIRE_OK, NULL);
+}
+
 /* Of so many reserved epochs, those that wake a starving transaction with this many aborts. */
 static unsigned epochs_that_wake(struct txn *txn, uint16_t aborts)
 {
@@ -120,6 +165,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TEST(a_slow_disk_holds_back_writes_and_not_a_checkpoint),
         TEST(a_commit_checks_a_version_without_fetching_the_value),
+        TEST(a_large_read_fits_the_smallest_buffers),
+        TEST(a_reply_that_grows_piece_by_piece_fits_them_too),
         TEST(rivals_that_starve_together_fall_out_of_step),
         TEST(a_generator_is_put_off_on_a_node_that_is_about_to_join),
     };
