@@ -38,6 +38,7 @@ static uint64_t fingerprint_of(const struct shared *shared)
     const struct node_config *config = &shared->config;
     const struct txn_options *options = &config->options;
     const uint64_t settings[] = {
+        KEY_HASH_VERSION,
         config->on_disk,
         config->lcores,
         config->replicas,

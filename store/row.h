@@ -25,6 +25,9 @@
 /* The rts of a row that can never be written again. */
 #define TS_FOREVER UINT64_MAX
 
+/* Cursors and digests rest on key_hash(), so nodes that differ in this cannot share a cluster. */
+#define KEY_HASH_VERSION 1
+
 /* Table 0 hashes below this and all others from it up, so that either can be scanned alone. */
 #define HASH_USER_FIRST (1ULL << 63)
 

@@ -27,7 +27,7 @@ __attribute__((format(printf, 2, 0))) static void print_warning(char *message, c
                                                                 va_list arguments)
 {
     vsnprintf(message, MESSAGE_MAX, format, arguments);
-    fflush(stdout); /* keeps the two streams in order where they share a file */
+    fflush(stdout);    /* keeps the two streams in order where they share a file */
     flockfile(stderr); /* or another thread's line could land inside this one */
     fprintf(stderr, "%s: ", program_invocation_short_name);
     cli_write_text(stderr, message, strlen(message));

@@ -188,6 +188,9 @@ void rpc_receiver_take_data(struct rpc_link *link, const struct packet *packet)
     acknowledge_by(receiver, can_wait ? now_ns + ACK_DELAY_NS : 0);
     if (its_turn) {
         deliver(link, packet->type, reader_of(packet->payload, packet->payload_size));
+        /* The handler may pause the link, and then what is held must stay so. */
+        if (first != NULL)
+            rpc_receiver_hand_over(link->rpc);
         rpc_receiver_resume(link);
     } else if (packet->sequence < receiver->expected) {
         link->rpc->counters.duplicates++;

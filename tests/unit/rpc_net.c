@@ -4,6 +4,7 @@
 #include <sys/param.h>
 
 #define BOTTLENECK_PACKETS 40
+#define BURST_MAX 8
 #define PATIENCE_NS (3600 * SECOND)
 
 uint64_t net_random(struct net *net, uint64_t bound)
@@ -276,6 +277,25 @@ static struct flight **next_flight(struct net *net)
     return flight;
 }
 
+/* Hands a host the packets that are due for it in a row. */
+static void land_burst(struct net *net, struct flight **first)
+{
+    struct host *to = (*first)->to;
+    struct flight *landed = *first;
+    struct flight **end = first;
+    struct rpc_packet packets[BURST_MAX];
+    unsigned count = 0;
+
+    for (;
+         count < BURST_MAX && *end != NULL && (*end)->to == to && (*end)->arrival_ns <= net->now_ns;
+         end = &(*end)->next)
+        packets[count++] = (struct rpc_packet){(*end)->from->address, (*end)->data, (*end)->size};
+    *first = *end;
+    *end = NULL;
+    rpc_receive(to->rpc, packets, count, net->now_ns);
+    free_flights(landed);
+}
+
 /* Hosts flush only when their deadline says so, which puts the deadline to the test. */
 static void step(struct net *net, uint64_t until_ns)
 {
@@ -288,13 +308,8 @@ static void step(struct net *net, uint64_t until_ns)
             until_ns = MIN(until_ns, rpc_deadline_ns(net->hosts[i].rpc));
     }
     net->now_ns = MAX(net->now_ns, until_ns);
-    for (; *next != NULL && (*next)->arrival_ns <= net->now_ns; next = next_flight(net)) {
-        struct flight *flight = *next;
-
-        *next = flight->next;
-        net_inject(flight->to, flight->from, flight->data, flight->size);
-        free(flight);
-    }
+    for (; *next != NULL && (*next)->arrival_ns <= net->now_ns; next = next_flight(net))
+        land_burst(net, next);
     for (unsigned i = 0; i < net->host_count; i++) {
         struct host *host = &net->hosts[i];
 

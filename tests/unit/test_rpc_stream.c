@@ -156,7 +156,7 @@ static void small_messages_fill_packets_and_reuse_buffers(void **state)
         net_deliver(f.net, f.a, f.b);
     }
     assert_int_equal(COUNTER(f.left, packets_sent), 1000);
-    assert_int_equal(f.right->batches, 1000);
+    assert_int_equal(f.right->batches, 800); /* full ones, but for the last of each burst */
     assert_in_range(COUNTER(f.right, packets_sent), 1, 60);
     assert_in_range(f.left->allocations, 1, 100);
     assert_int_equal(f.right->allocations, 3); /* the endpoint, its timers and the link */
@@ -336,6 +336,34 @@ static void pause_on_arrival(struct host *host, struct end *end)
     rpc_pause(end->link, true);
 }
 
+static void a_late_packet_that_pauses_its_link_leaves_the_next_held(void **state)
+{
+    struct fixture f = connected(12);
+
+    (void)state;
+    f.right->on_messages = pause_on_arrival;
+    f.net->drop_next = 1;
+    send_many(f.a, 8, FULL);
+    net_run(f.net, 100 * MS);
+    assert_int_equal(f.b->received, 1);
+
+    f.right->on_messages = NULL;
+    rpc_pause(f.b->link, false);
+    net_deliver(f.net, f.a, f.b);
+    finish(&f);
+}
+
+static void a_peers_burst_reaches_the_handler_together(void **state)
+{
+    struct fixture f = paired(13, RPC_PACKET_DEFAULT);
+
+    (void)state;
+    send_many(f.a, 8, FULL);
+    net_deliver(f.net, f.a, f.b);
+    assert_int_equal(f.right->batches, 1);
+    finish(&f);
+}
+
 static void a_paused_link_holds_back_the_sender_without_timing_out(void **state)
 {
     struct fixture f = connected(12);
@@ -377,6 +405,8 @@ int main(void)
         cmocka_unit_test(loss_shrinks_the_window),
         cmocka_unit_test(a_sleep_during_the_first_round_trip_delays_recovery_little),
         cmocka_unit_test(two_senders_share_a_bottleneck_and_keep_it_busy),
+        cmocka_unit_test(a_late_packet_that_pauses_its_link_leaves_the_next_held),
+        cmocka_unit_test(a_peers_burst_reaches_the_handler_together),
         cmocka_unit_test(a_paused_link_holds_back_the_sender_without_timing_out),
     };
 

@@ -180,6 +180,54 @@ static void a_scan_meets_each_row_once_while_the_index_grows(void **state)
         assert_int_equal(met[number], 1);
 }
 
+/* Past the depths at which a segment's trails run out, with rows that overflow their buckets. */
+static void every_row_is_found_after_many_splits(void **state)
+{
+    const uint64_t count = 3000000;
+
+    (void)state;
+    open_store(256U << 20);
+    for (uint64_t number = 0; number < count; number++) {
+        struct key key = key_of(number);
+
+        assert_true(store_restore(&store, &key, &(struct image){.wts = 1, .value = value_bytes}));
+    }
+    assert_true(store.indexes[0].depth > 12);
+    for (uint64_t number = 0; number < count; number += 7) {
+        struct key key = key_of(number);
+
+        assert_non_null(store_find(&store, &key, NULL));
+    }
+}
+
+/* The fullest of 256 cells, when 2^16 keys that differ in one place fall into them by hash. */
+static unsigned fullest_cell(size_t key_size, size_t first_bit, unsigned hash_shift)
+{
+    unsigned cells[256] = {0};
+    unsigned fullest = 0;
+
+    for (unsigned __int128 number = 0; number < 1U << 16; number++) {
+        unsigned __int128 key = number << first_bit;
+        unsigned *cell = &cells[key_hash(5, 1, (uint8_t *)&key, key_size) >> hash_shift & 255];
+
+        if (++*cell > fullest)
+            fullest = *cell;
+    }
+    return fullest;
+}
+
+/* A cell gets 256 keys on average, and chance alone gives none of them 360. */
+static void counting_keys_spread_over_tags_buckets_and_segments(void **state)
+{
+    static const unsigned shifts[] = {0, BUCKET_SHIFT, 47, 55};
+
+    (void)state;
+    for (size_t size = SHORT_KEY_MIN; size <= SHORT_KEY_MAX; size++)
+        for (size_t bit = 0; bit + 16 <= 8 * size; bit += 4)
+            for (unsigned i = 0; i < sizeof(shifts) / sizeof(shifts[0]); i++)
+                assert_in_range(fullest_cell(size, bit, shifts[i]), 256, 360);
+}
+
 static void a_dropped_partition_gives_its_memory_back(void **state)
 {
     (void)state;
@@ -208,7 +256,7 @@ static void the_heap_merges_back_into_one_block(void **state)
 
         if (*block != NULL)
             heap_free(&store.heap, *block);
-        *block = heap_allocate(&store.heap, size);
+        *block = (i % 8 == 0 ? heap_allocate_apart : heap_allocate)(&store.heap, size);
         assert_non_null(*block);
         assert_true(heap_cost(*block) >= size && heap_cost(*block) <= size + 24);
         memset(*block, 0xff, size);
@@ -226,6 +274,8 @@ int main(void)
         cmocka_unit_test_teardown(random_epochs_commit_or_roll_back_whole, close_store),
         cmocka_unit_test_teardown(space_freed_by_small_rows_serves_large_ones, close_store),
         cmocka_unit_test_teardown(a_scan_meets_each_row_once_while_the_index_grows, close_store),
+        cmocka_unit_test_teardown(every_row_is_found_after_many_splits, close_store),
+        cmocka_unit_test(counting_keys_spread_over_tags_buckets_and_segments),
         cmocka_unit_test_teardown(a_dropped_partition_gives_its_memory_back, close_store),
         cmocka_unit_test_teardown(the_heap_merges_back_into_one_block, close_store),
     };
