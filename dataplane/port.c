@@ -8,21 +8,25 @@
 
 #define FRAME_OVERHEAD 512 /* Ethernet, the FCS, and af_packet's or XDP's own header */
 #define POOL_CACHE 256
-#define MBUF_OVERHEAD 512 /* the mbuf, its headroom, and the mempool's bookkeeping */
+#define MBUFS_OF_LONE_LCORE 1024 /* in its bursts, or waiting for ARP */
+#define MBUF_OVERHEAD 512        /* the mbuf, its headroom, and the mempool's bookkeeping */
 
 unsigned port_frame_room(unsigned mtu)
 {
     return rte_align32pow2(mtu + FRAME_OVERHEAD);
 }
 
-static unsigned pool_count(const struct dataplane_config *config)
+static unsigned pool_count(const struct dataplane_config *config, bool has_descriptors)
 {
-    return config->lcores * (2 * PORT_DESCRIPTORS + PORT_MBUFS_IN_RINGS + 2 * POOL_CACHE);
+    unsigned in_queues = has_descriptors ? 2 * PORT_DESCRIPTORS : 0;
+    unsigned in_rings = config->lcores > 1 ? PORT_MBUFS_IN_RINGS : MBUFS_OF_LONE_LCORE;
+
+    return config->lcores * (in_queues + in_rings + 2 * POOL_CACHE);
 }
 
 size_t port_heap_size(const struct dataplane_config *config)
 {
-    return (size_t)pool_count(config) * (port_frame_room(config->mtu) + MBUF_OVERHEAD);
+    return (size_t)pool_count(config, true) * (port_frame_room(config->mtu) + MBUF_OVERHEAD);
 }
 
 static bool find_named(const char *name, uint16_t *found)
@@ -90,13 +94,15 @@ static bool create_pool(struct port *port, const struct dataplane_config *config
     unsigned size = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM + port_frame_room(config->mtu);
     /* af_xdp shows the kernel only as much memory as the mbufs would take with no gaps between. */
     unsigned flags = port_has_driver(port, PORT_AF_XDP) ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0;
+    /* af_packet copies frames, and so keeps no mbuf. Each costs a page fault at the start. */
+    unsigned count = pool_count(config, !port_has_driver(port, PORT_AF_PACKET));
 
-    port->pool = rte_mempool_create_empty("frames", pool_count(config), size, POOL_CACHE,
+    port->pool = rte_mempool_create_empty("frames", count, size, POOL_CACHE,
                                           sizeof(struct rte_pktmbuf_pool_private),
                                           rte_eth_dev_socket_id(port->id), flags);
     if (port->pool == NULL || !fill_pool(port->pool, config))
         return FAIL(failure, "the EAL has no room for %u packet buffers; give it %zu MiB more",
-                    pool_count(config), port_heap_size(config) >> 20);
+                    count, port_heap_size(config) >> 20);
     return true;
 }
 

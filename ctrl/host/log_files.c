@@ -52,13 +52,16 @@ static void close_file(struct log_file *file)
 static int open_file(struct log_files *files, unsigned lcore, uint64_t segment, int flags)
 {
     struct log_file *file = &files->open[lcore];
+    char path[PATH_MAX + sizeof("/" DATA_DIR_LOG "/") + SEGMENT_NAME_MAX];
 
     if (file->fd >= 0 && file->segment == segment && flags == 0)
         return file->fd;
     close_file(file);
     file->segment = segment;
-    file->fd = TEMP_FAILURE_RETRY(
-        openat(files->fd, name_of(lcore, segment).text, O_RDWR | O_CLOEXEC | flags, 0640));
+    /* TSan sees neither openat() nor libuv's close, and would take this for another's socket. */
+    snprintf(path, sizeof(path), "%s/" DATA_DIR_LOG "/%s", files->data_dir,
+             name_of(lcore, segment).text);
+    file->fd = TEMP_FAILURE_RETRY(open(path, O_RDWR | O_CLOEXEC | flags, 0640));
     return file->fd >= 0 ? file->fd : -errno;
 }
 
