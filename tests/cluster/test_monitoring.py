@@ -37,6 +37,11 @@ def health(node):
     return {"http": status} | json.loads(body)
 
 
+def health_if_admitted(node):
+    with contextlib.suppress(ConnectionError):
+        return health(node)
+
+
 def metrics(node):
     lines = page(node, "/metrics")[1].splitlines()
     pairs = (line.rsplit(" ", 1) for line in lines if not line.startswith("#"))
@@ -142,7 +147,8 @@ class TestRunningCluster:
                 assert links[-1].recv(1) == b""
             db.put(b"k", b"v")
             assert [link.recv(1) for link in links[:-1]] == [b""] * 16
-        assert health(1)["view"] == view
+        # The server closes a connection a moment before it stops counting it.
+        assert eventually(lambda: health_if_admitted(1), "there is room")["view"] == view
 
 
 def test_a_stuck_lcore_is_unhealthy_and_does_not_hang_the_scrape(launch, tmp_path):
