@@ -162,7 +162,6 @@ bool catalog_add_module(struct catalog *catalog, const struct scar_module *modul
             (uint8_t)catalog_find_table(catalog, wire_name_id(module->tables[i].name));
         if (module->tables[i].placement == SCAR_PLACE_PREFIX)
             added->prefix_sizes[i] = (uint8_t)module->tables[i].prefix_size;
-        added->table_count++;
     }
     for (unsigned i = 0; i < module->procedure_count; i++)
         if (!add_procedure(catalog, added, &module->procedures[i]))

@@ -22,7 +22,6 @@ struct catalog_table {
 struct catalog_module {
     const struct scar_module *definition;
     unsigned first_procedure;
-    unsigned table_count;
     /* Both by the module's numbering. */
     uint8_t tables[WIRE_TABLES_MAX];       /* the catalog's number */
     uint8_t prefix_sizes[WIRE_TABLES_MAX]; /* 0 unless the table is placed by prefix */

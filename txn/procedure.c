@@ -52,7 +52,7 @@ void *scar_proc_state(struct scar_proc *proc, size_t size)
 __attribute__((noinline, flatten)) static scar_row
 name_any(struct txn *txn, unsigned table, const void *key, size_t key_size, unsigned flags)
 {
-    if (table >= txn->module->table_count) {
+    if (table >= txn->module->definition->table_count) {
         txn_break(txn, WIRE_INVALID, "the procedure names table %u, which its module lacks", table);
         return SCAR_NO_ROW;
     }

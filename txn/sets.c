@@ -11,14 +11,9 @@
 #define REPLY_SIZE_MAX (RPC_MESSAGE_MAX - WIRE_REPLY_SIZE)
 #define ERROR_SIZE_MAX 200
 
-static size_t aligned(size_t size)
-{
-    return (size + 7) & ~(size_t)7;
-}
-
 void txn_reset(struct txn *txn)
 {
-    size_t taken = txn->input == txn->inline_bytes ? aligned(txn->input_size) : 0;
+    size_t taken = txn->input == txn->inline_bytes ? txn_arena_round(txn->input_size) : 0;
 
     while (txn->chunks != NULL) {
         struct arena_chunk *chunk = txn->chunks;
@@ -59,7 +54,7 @@ __attribute__((noinline)) static void *allocate_chunk(struct txn *txn, size_t si
 void *txn_allocate(struct txn *txn, size_t size)
 {
     return txn_arena_has(txn, size) ? txn_arena_take(txn, size)
-                                    : allocate_chunk(txn, aligned(size));
+                                    : allocate_chunk(txn, txn_arena_round(size));
 }
 
 static bool same_key(const struct key *a, const struct key *b)

@@ -161,6 +161,11 @@ static inline void txn_fail(struct txn *txn, enum op_status failure)
         txn->now.failure = (uint8_t)failure;
 }
 
+static inline size_t txn_arena_round(size_t size)
+{
+    return (size + 7) & ~(size_t)7;
+}
+
 /* Its size is a multiple of 8, so what fits also fits when it is rounded up. */
 static inline bool txn_arena_has(const struct txn *txn, size_t size)
 {
@@ -171,7 +176,7 @@ static inline void *txn_arena_take(struct txn *txn, size_t size)
 {
     uint8_t *memory = txn->arena;
 
-    txn->arena += (size + 7) & ~(size_t)7;
+    txn->arena += txn_arena_round(size);
     return memory;
 }
 

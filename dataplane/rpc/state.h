@@ -190,7 +190,7 @@ struct rpc {
     struct rpc_counters counters;
     uint64_t now_ns;
 
-    struct delivery delivery; /* empty outside rpc_receive() */
+    struct delivery delivery; /* empty unless `busy` */
     struct link_list ready;
     struct timer *timers; /* a binary heap that starts at index 1 */
     unsigned timer_count;
