@@ -6,7 +6,7 @@
 #pragma once
 
 #include "client/scar.h"
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define ADMIN_COUNTER_NAME_MAX 255
 #define ADMIN_PARTITIONS_MAX (WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX)

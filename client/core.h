@@ -11,10 +11,10 @@
 
 #include <bsd/sys/queue.h>
 
+#include "base/failure.h"
 #include "client/alarms.h"
 #include "client/slots.h"
 #include "client/transport.h"
-#include "dataplane/failure.h"
 
 #define NS_PER_MS 1000000ULL
 #define CLIENT_TIMEOUT_DEFAULT_MS 5000

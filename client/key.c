@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "client/core.h"
-#include "dataplane/key_file.h"
+#include "dataplane/rpc/key_file.h"
 
 void transport_set_key(struct scar_client *client, const struct rpc_key *key)
 {

@@ -1,4 +1,4 @@
-client_deps = [wire_dep, rpc_dep, text_dep, bsd_dep,
+client_deps = [wire_dep, rpc_dep, bsd_dep,
   xxhash_dep.partial_dependency(compile_args: true)]
 client_lib = static_library('client',
   'admin.c', 'alarms.c', 'blocking.c', 'channel.c', 'client.c', 'operations.c', 'request.c',

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "client/scar.h"
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define ROWSET_BUCKETS 64
 

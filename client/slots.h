@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define SLOTS_MAX UINT16_MAX
 

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "client/scar.h"
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define TRANSPORT_BURST 32
 #define TRANSPORT_SEEDS_MAX WIRE_NODES_MAX

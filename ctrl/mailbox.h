@@ -7,9 +7,9 @@
 #include <assert.h>
 #include <stdatomic.h>
 
+#include "client/wire/wire.h"
 #include "ctrl/health.h"
 #include "ctrl/heartbeat.h"
-#include "txn/wire.h"
 
 #define MAILBOX_NOTES 256
 

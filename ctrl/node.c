@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "ctrl/control.h"
-#include "ctrl/disk.h"
-#include "ctrl/worker.h"
+#include "ctrl/disk/disk.h"
+#include "ctrl/lcore/worker.h"
+#include "ctrl/membership/control.h"
 
 #define NS_PER_MS 1000000ULL
 #define NS_PER_S 1000000000ULL

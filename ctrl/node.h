@@ -10,7 +10,7 @@
 
 #include <sys/uio.h>
 
-#include "dataplane/rpc.h"
+#include "dataplane/rpc/rpc.h"
 #include "txn/catalog.h"
 #include "txn/counters.h"
 #include "txn/options.h"

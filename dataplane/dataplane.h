@@ -9,8 +9,8 @@
 
 #include <time.h>
 
-#include "dataplane/failure.h"
-#include "dataplane/rpc.h"
+#include "base/failure.h"
+#include "dataplane/rpc/rpc.h"
 
 #define DATAPLANE_LCORES_MAX 32
 #define DATAPLANE_BURST_MAX 64 /* packets in one call of the handler */

@@ -9,8 +9,8 @@
 #include <rte_mbuf.h>
 #include <rte_ring.h>
 
-#include "dataplane/arp.h"
-#include "dataplane/doorbell.h"
+#include "dataplane/net/arp.h"
+#include "dataplane/net/doorbell.h"
 #include "dataplane/port.h"
 
 #define LCORE_TX_BURST 64

@@ -1,14 +1,5 @@
 subdir('rpc')
-
-# Files that people write, keys among them. libscar reads those too.
-text_lib = static_library('text', 'key_file.c', 'text.c',
-  include_directories: root_include, dependencies: sodium_dep,
-  pic: true, gnu_symbol_visibility: 'hidden')
-text_dep = declare_dependency(link_with: text_lib, include_directories: root_include)
-
-# What needs no DPDK, so that it can be tested and fuzzed anywhere.
-net_lib = static_library('net', 'arp.c', 'doorbell.c', 'frame.c', include_directories: root_include)
-net_dep = declare_dependency(link_with: net_lib, include_directories: root_include)
+subdir('net')
 
 # DPDK's flags stay inside: they would raise the instruction set of whatever includes our headers.
 dpdk_dep = dependency('libdpdk', include_type: 'system')

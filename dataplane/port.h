@@ -5,7 +5,7 @@
 #pragma once
 
 #include "dataplane/eal.h"
-#include "dataplane/frame.h"
+#include "dataplane/net/frame.h"
 
 #define PORT_AF_PACKET "net_af_packet"
 #define PORT_AF_XDP "net_af_xdp"

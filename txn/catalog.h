@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define CATALOG_PROCEDURES_MAX 256
 #define CATALOG_GENERATORS_MAX 64

@@ -5,10 +5,10 @@
  */
 #pragma once
 
+#include "base/histogram.h"
 #include "store/store.h"
 #include "txn/clients.h"
 #include "txn/counters.h"
-#include "txn/histogram.h"
 #include "txn/load.h"
 #include "txn/options.h"
 #include "txn/outbox.h"

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "dataplane/codec.h"
+#include "base/codec.h"
 #include "store/row.h"
 
 enum op_type {

@@ -5,8 +5,8 @@
 #include "apps/bench/progress.h"
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
-#include "apps/workloads/random.h"
 #include "apps/workloads/rows.h"
+#include "base/random.h"
 
 /* The rows are in YCSB's table, clear of users' data. A key's first two bytes place it. */
 #define KEY "\0\0latency"

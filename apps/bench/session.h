@@ -1,9 +1,9 @@
 /* The connection to the cluster, through kernel sockets or a DPDK port, with time and signals. */
 #pragma once
 
+#include "base/failure.h"
 #include "client/admin.h"
 #include "client/transport.h"
-#include "dataplane/failure.h"
 
 #define NS_PER_MS 1000000ULL
 #define NS_PER_S 1000000000ULL

@@ -9,7 +9,7 @@
 #include <stdio.h>
 
 #include "apps/workloads/workloads.h"
-#include "dataplane/failure.h"
+#include "base/failure.h"
 
 enum mode {
     MODE_NODE,

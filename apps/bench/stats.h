@@ -2,7 +2,7 @@
 #pragma once
 
 #include "apps/common/histogram.h"
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define WORKERS_MAX (WIRE_NODES_MAX * WIRE_LCORES_MAX)
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define QUOTED_MAX 128 /* bytes of a client's words in an error */

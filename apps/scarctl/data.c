@@ -7,7 +7,7 @@
 #include <strings.h>
 #include <unistd.h>
 
-#include "apps/scarctl/rows.h"
+#include "apps/scarctl/backup/rows.h"
 
 bool parse_isolation(const char *text, enum scar_isolation *isolation)
 {

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "apps/scarctl/scarctl.h"
-#include "dataplane/key_file.h"
+#include "dataplane/rpc/key_file.h"
 
 static bool derive(const struct session *session, enum rpc_role role, struct rpc_key *key,
                    struct failure *failure)

@@ -1,7 +1,7 @@
-scarctl = executable('scarctl',
-  'commands.c', 'data.c', 'health.c', 'main.c', 'shell.c', 'status.c', 'status_text.c', 'words.c',
-  'archive_read.c', 'archive_write.c', 'backup.c', 'export.c', 'files.c', 'import.c', 'lines.c',
-  'loader.c', 'progress.c', 'restore.c', 'rows.c',
-  'key.c', 'nodes.c', 'orders.c', 'top.c', 'top_text.c',
-  dependencies: [client_dep, cli_dep, text_dep, bsd_dep, xxhash_dep, dependency('libedit')],
+subdir('backup')
+
+scarctl = executable('scarctl', scarctl_backup_sources,
+  'commands.c', 'data.c', 'health.c', 'key.c', 'main.c', 'nodes.c', 'orders.c', 'shell.c',
+  'status.c', 'status_text.c', 'top.c', 'top_text.c', 'words.c',
+  dependencies: [client_dep, cli_dep, bsd_dep, xxhash_dep, dependency('libedit')],
   install: true)

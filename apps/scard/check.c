@@ -6,7 +6,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "ctrl/host/address.h"
+#include "base/address.h"
 #include "ctrl/host/data_dir.h"
 #include "ctrl/host/server.h"
 

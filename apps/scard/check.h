@@ -2,7 +2,7 @@
 #pragma once
 
 #include "apps/scard/report.h"
-#include "ctrl/host/config.h"
+#include "ctrl/config/config.h"
 #include "dataplane/eal.h"
 
 /* These two print a report for --check, and return its exit status. */

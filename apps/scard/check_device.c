@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "apps/scard/check.h"
-#include "ctrl/host/address.h"
+#include "base/address.h"
 #include "dataplane/port.h"
 
 #define PCI_DEVICES "/sys/bus/pci/devices/"

@@ -1,6 +1,6 @@
 /* The procedures of YCSB and Retwis. */
-#include "apps/workloads/random.h"
 #include "apps/workloads/rows.h"
+#include "base/random.h"
 
 #define TABLE 0 /* each module's only one */
 

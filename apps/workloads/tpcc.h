@@ -10,8 +10,8 @@
 
 #include <endian.h>
 
-#include "apps/workloads/random.h"
 #include "apps/workloads/workloads.h"
+#include "base/random.h"
 
 #define TPCC_WAREHOUSE_TABLE "tpcc_warehouse"
 #define TPCC_DISTRICTS 10

@@ -10,7 +10,7 @@
  */
 #pragma once
 
-#include "apps/workloads/random.h"
+#include "base/random.h"
 
 #define ZIPF_HEAD 64
 #define ZIPF_RANGES_MAX 384 /* enough for 2^32 ranks */

@@ -6,7 +6,7 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-#include "ctrl/host/log.h"
+#include "base/log.h"
 
 #define SECOND_NS 1000000000
 

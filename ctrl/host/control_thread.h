@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "ctrl/host/enrolment.h"
+#include "ctrl/raft/enrolment.h"
 
 /* A descriptor that the loop watches. */
 struct control_source {

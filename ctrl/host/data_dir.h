@@ -12,7 +12,7 @@
  */
 #pragma once
 
-#include "ctrl/host/config.h"
+#include "ctrl/config/config.h"
 
 #define DATA_DIR_LOG "log"
 #define DATA_DIR_REMEDY \

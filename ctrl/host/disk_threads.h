@@ -6,9 +6,9 @@
 
 #include <pthread.h>
 
+#include "base/failure.h"
 #include "ctrl/node.h"
-#include "dataplane/doorbell.h"
-#include "dataplane/failure.h"
+#include "dataplane/net/doorbell.h"
 
 struct disk_thread {
     struct doorbell doorbell;

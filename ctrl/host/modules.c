@@ -10,7 +10,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "dataplane/text.h"
+#include "base/text.h"
 
 static bool hash_file(const char *path, uint64_t *hash, struct failure *failure)
 {

@@ -1,7 +1,7 @@
 /* Building a node's catalog from its configuration, before any thread starts. */
 #pragma once
 
-#include "ctrl/host/config.h"
+#include "ctrl/config/config.h"
 
 /*
  * Adds the built-in modules (a list that ends in NULL), the configured tables, and the shared

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <systemd/sd-daemon.h>
 
-#include "ctrl/host/address.h"
+#include "base/address.h"
+#include "base/log.h"
 #include "ctrl/host/control_thread.h"
 #include "ctrl/host/disk_threads.h"
-#include "ctrl/host/log.h"
 #include "ctrl/host/log_files.h"
-#include "ctrl/host/monitor.h"
+#include "ctrl/metrics/monitor.h"
 
 _Static_assert(WIRE_LCORES_MAX <= DATAPLANE_LCORES_MAX, "every lcore needs a thread");
 _Static_assert(sizeof(struct dataplane_counters) / sizeof(uint64_t) <= NODE_HOST_COUNTERS_MAX,

@@ -1,7 +1,7 @@
 /* A running node: `struct node` joined to the data plane, the control thread and its directory. */
 #pragma once
 
-#include "ctrl/host/config.h"
+#include "ctrl/config/config.h"
 
 /* Any thread: reports why the node cannot go on, and exits at once, since a disk may be stuck. */
 typedef void server_fatal(const char *message);

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "dataplane/rpc.h"
+#include "dataplane/rpc/rpc.h"
 
 #define PACKET_MAGIC 0x4353 /* "SC" */
 #define PACKET_HEADER_SIZE 51

@@ -104,11 +104,11 @@ def test_the_traffic_covers_the_protocol(decoded):
     types = enum("dataplane/rpc/packet.h", "packet_type")
     for name in "HELLO CHALLENGE CONNECT ACCEPT DATAGRAM ACK BATCH FIRST SLICE".split():
         assert types[f"PACKET_{name}"] in seen(decoded, "type")
-    kinds = enum("txn/wire.h", "wire_kind")
+    kinds = enum("client/wire/wire.h", "wire_kind")
     for name in "MAP READ COMMIT CALL COUNTERS VERIFY LOAD SCAN".split():
         assert any(kinds[f"WIRE_{name}"] in packet["kind"] for packet in decoded
                    if "request_in" in packet), name
-    ops = enum("txn/op.h", "op_type") | enum("ctrl/worker.h", "control_type")
+    ops = enum("txn/op.h", "op_type") | enum("ctrl/lcore/worker.h", "control_type")
     for name in ("OP_READ OP_READ_REPLY OP_LOCK OP_LOCK_REPLY OP_WRITE OP_EPOCH BARRIER_DRAINED "
                  "BARRIER_PREPARED CATCHUP_ASK CATCHUP_ROW CATCHUP_END VERIFY_ASK VERIFY_DIGEST "
                  "DURABILITY_SYNCED DURABILITY_ACKNOWLEDGED").split():

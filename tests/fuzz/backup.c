@@ -1,7 +1,7 @@
 /* A backup file. The input is tried as it is, and then with its checksums put right. */
 #include <xxhash.h>
 
-#include "apps/scarctl/archive.h"
+#include "apps/scarctl/backup/archive.h"
 #include "tests/fuzz/fuzz.h"
 
 static size_t take(void *context, void *bytes, size_t size)

@@ -1,6 +1,6 @@
 /* The configuration file, and key files. */
-#include "ctrl/host/config.h"
-#include "dataplane/key_file.h"
+#include "ctrl/config/config.h"
+#include "dataplane/rpc/key_file.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,5 +1,5 @@
 /* Ethernet frames, and our answers to them. */
-#include "dataplane/frame.h"
+#include "dataplane/net/frame.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -5,7 +5,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
-#include "dataplane/codec.h"
+#include "base/codec.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

@@ -7,7 +7,7 @@ targets = {
   'messages': ['messages.c', solo_dep],
   'log': ['log.c', solo_dep],
   'checkpoint': ['log.c', solo_dep],
-  'backup': [['backup.c', '../../apps/scarctl/archive_read.c'], [wire_dep, xxhash_dep]],
+  'backup': [['backup.c', '../../apps/scarctl/backup/archive_read.c'], [wire_dep, xxhash_dep]],
   'config': ['config.c', config_dep],
   'resp': ['resp.c', resp_parser_dep],
 }

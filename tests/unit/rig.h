@@ -10,8 +10,8 @@
 #include <setjmp.h>
 #include <stdarg.h>
 
-#include "ctrl/planner.h"
-#include "ctrl/worker.h"
+#include "ctrl/lcore/worker.h"
+#include "ctrl/membership/planner.h"
 
 #include <cmocka.h>
 

@@ -7,7 +7,7 @@
 
 #include <cmocka.h>
 
-#include "dataplane/arp.h"
+#include "dataplane/net/arp.h"
 
 #define HOST 0x0a000002
 #define OTHER_HOST 0x0a000003

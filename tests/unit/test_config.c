@@ -7,7 +7,7 @@
 
 #include <cmocka.h>
 
-#include "ctrl/host/config.h"
+#include "ctrl/config/config.h"
 
 #define NODE_1 "[node 1]\naddress = 10.0.0.1\nmanagement = 10.1.0.1\n"
 #define NODE_2 "[node 2]\naddress = 10.0.0.2:9000\nmanagement = 10.1.0.2:9001\n"

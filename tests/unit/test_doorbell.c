@@ -12,7 +12,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "dataplane/doorbell.h"
+#include "dataplane/net/doorbell.h"
 
 #define HOUR_NS 3600000000000ULL
 #define ROUNDS 20000

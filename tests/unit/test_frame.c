@@ -7,7 +7,7 @@
 
 #include <cmocka.h>
 
-#include "dataplane/frame.h"
+#include "dataplane/net/frame.h"
 
 #define OUR_MAC 2, 0, 0, 0, 0, 1
 #define THEIR_MAC 2, 0, 0, 0, 0, 2

@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "ctrl/freshness.h"
+#include "ctrl/lcore/freshness.h"
 
 #define TIMEOUT_NS 200
 #define BEAT_NS 20

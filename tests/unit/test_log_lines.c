@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "apps/common/cli.h"
-#include "ctrl/host/log.h"
+#include "base/log.h"
 
 #define LINES 5000
 #define WARNING "a file belongs to another node"

@@ -12,8 +12,8 @@
 
 #include <string.h>
 
-#include "ctrl/host/raft_guard.h"
-#include "ctrl/host/raft_log.h"
+#include "ctrl/raft/raft_guard.h"
+#include "ctrl/raft/raft_log.h"
 
 #define OLD_ENTRY 2
 #define BARRIER 3

@@ -8,8 +8,8 @@
 
 #include <cmocka.h>
 
-#include "ctrl/host/raft_proof.h"
-#include "ctrl/host/raft_tunnel.h"
+#include "ctrl/raft/raft_proof.h"
+#include "ctrl/raft/raft_tunnel.h"
 
 #define RECORD_SIZE 21 /* of three bytes */
 

@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "txn/wire.h"
+#include "client/wire/wire.h"
 
 /* Encodes to exactly these bytes, decodes to what encodes alike, and refuses every prefix. */
 #define CHECK_CODEC(kind, value, declared_size, bytes) \

@@ -3,8 +3,8 @@
 
 #include <bsd/sys/queue.h>
 
+#include "client/wire/wire.h"
 #include "tests/sim/world.h"
-#include "txn/wire.h"
 
 #define WIRES_BURST 32
 #define WIRES_CLIENT WIRE_NODES_MAX /* a host; it is next door to every node */

@@ -1,0 +1,159 @@
+/*
+ * The command that loads rows from JSON Lines.
+ */
+#include <inttypes.h>
+#include <sodium/utils.h>
+#include <stdlib.h>
+
+#include "apps/scarctl/backup/archive.h"
+#include "apps/scarctl/backup/lines.h"
+#include "apps/scarctl/backup/loader.h"
+
+#define EXAMPLE "{\"key\": \"k\", \"value\": \"v\"}"
+
+/* A row, and the memory that it points into. */
+struct parsed {
+    struct row row;
+    json_t *object;
+    uint8_t *decoded_key;
+    uint8_t *decoded_value;
+    struct failure failure;
+};
+
+static bool parse_object(struct parsed *parsed, const char *line, size_t size)
+{
+    json_error_t error;
+
+    parsed->object = json_loadb(line, size, JSON_ALLOW_NUL | JSON_REJECT_DUPLICATES, &error);
+    if (json_is_object(parsed->object))
+        return true;
+    if (size >= ARCHIVE_MAGIC_SIZE && memcmp(line, ARCHIVE_MAGIC, ARCHIVE_MAGIC_SIZE) == 0)
+        return FAIL(&parsed->failure, "this is a backup: use scarctl restore");
+    if (parsed->object != NULL)
+        return FAIL(&parsed->failure, "expected one object a line, such as " EXAMPLE);
+    if (json_error_code(&error) == json_error_invalid_utf8)
+        return FAIL(&parsed->failure, "the text after column %d is not UTF-8; save it as UTF-8",
+                    error.column);
+    return FAIL(&parsed->failure,
+                "column %d: %s; expected one JSON object a line, such as " EXAMPLE, error.column,
+                error.text);
+}
+
+/* A field that was passed over would be data lost without a word. */
+static bool check_fields(struct parsed *parsed)
+{
+    static const char *const known[] = {"table", "key", "key_base64", "value", "value_base64"};
+    const size_t count = sizeof(known) / sizeof(known[0]);
+    const json_t *field;
+    const char *name;
+
+    json_object_foreach (parsed->object, name, field) {
+        size_t i = 0;
+
+        while (i < count && strcmp(name, known[i]) != 0)
+            i++;
+        if (i == count)
+            return FAIL(&parsed->failure,
+                        "unknown field \"%.100s\"; a line has table, key or key_base64, and value "
+                        "or value_base64",
+                        name);
+        if (!json_is_string(field))
+            return FAIL(&parsed->failure, "\"%s\" must be a string, in double quotes", name);
+    }
+    return true;
+}
+
+static bool parse_table(struct parsed *parsed, const char *chosen)
+{
+    const json_t *field = json_object_get(parsed->object, "table");
+    const char *name = json_string_value(field);
+
+    if (name == NULL)
+        name = chosen != NULL ? chosen : WIRE_DEFAULT_TABLE;
+    else if (strlen(name) != json_string_length(field))
+        return FAIL(&parsed->failure, "a table's name cannot hold a NUL");
+    if (chosen != NULL && strcmp(name, chosen) != 0)
+        return FAIL(&parsed->failure, "the row is of table \"%.100s\", but --table says \"%.100s\"",
+                    name, chosen);
+    parsed->row.table = name;
+    return true;
+}
+
+/* Takes the field `name`, or else decodes `encoded_name` into memory that the caller frees. */
+static bool parse_bytes(struct parsed *parsed, const char *name, const char *encoded_name,
+                        struct scar_value *bytes, uint8_t **decoded)
+{
+    const json_t *text = json_object_get(parsed->object, name);
+    const json_t *encoded = json_object_get(parsed->object, encoded_name);
+    size_t size = json_string_length(encoded);
+
+    if ((text == NULL) == (encoded == NULL))
+        return FAIL(&parsed->failure, "a line needs \"%s\" or \"%s\"%s", name, encoded_name,
+                    text != NULL ? ", and not both" : "");
+    if (text != NULL) {
+        *bytes = (struct scar_value){json_string_value(text), json_string_length(text)};
+        return true;
+    }
+    *decoded = cli_allocate(size);
+    bytes->data = *decoded;
+    /* It passes over the line breaks that base64(1) writes, and would pass over a NUL too. */
+    if (strlen(json_string_value(encoded)) != size ||
+        sodium_base642bin(*decoded, size, json_string_value(encoded), size, "\r\n", &bytes->size,
+                          NULL, sodium_base64_VARIANT_ORIGINAL) != 0)
+        return FAIL(&parsed->failure, "\"%s\" is not base64, with + / and = padding", encoded_name);
+    return true;
+}
+
+static bool parse_row(struct parsed *parsed, const char *table, const char *line, size_t size)
+{
+    struct row *row = &parsed->row;
+
+    return parse_object(parsed, line, size) && check_fields(parsed) && parse_table(parsed, table) &&
+           parse_bytes(parsed, "key", "key_base64", &row->key, &parsed->decoded_key) &&
+           parse_bytes(parsed, "value", "value_base64", &row->value, &parsed->decoded_value);
+}
+
+static bool feed(struct loader *loader, struct lines *lines, const char *table,
+                 bool (*take)(struct loader *loader, const struct row *row))
+{
+    bool taken = true;
+    const char *line;
+    size_t size;
+
+    lines_rewind(lines);
+    while (taken && (line = lines_next(lines, &size)) != NULL) {
+        struct parsed parsed = {0};
+
+        if (parse_row(&parsed, table, line, size))
+            taken = take(loader, &parsed.row);
+        else
+            taken = loader_fail(loader, SCAR_INVALID, "%s", parsed.failure.text);
+        json_decref(parsed.object);
+        free(parsed.decoded_key);
+        free(parsed.decoded_value);
+    }
+    if (lines->failed)
+        return loader_fail(loader, SCAR_INVALID, "%s", lines->failure.text);
+    /* A batch that fails is no fault of the line that happens to be next. */
+    if (!taken && take == loader_check)
+        loader_locate_failure(loader, "%s, line %" PRIu64, lines->input.name, lines->number);
+    return taken;
+}
+
+int command_import(struct session *session, const struct word *operands, size_t count)
+{
+    struct failure failure;
+    struct loader *loader;
+    struct input input;
+    struct lines lines;
+
+    if (!input_open(&input, count > 0 ? operands[0].data : "-", &failure))
+        return report_usage(session, "%s", failure.text);
+    loader = loader_create(session);
+    if (!lines_open(&lines, input))
+        loader_fail(loader, SCAR_INVALID, "%s", lines.failure.text);
+    else if (feed(loader, &lines, session->table, loader_check))
+        feed(loader, &lines, session->table, loader_put);
+    lines_close(&lines);
+    return loader_finish(loader, "imported", "run it again");
+}

@@ -1,0 +1,325 @@
+#include "ctrl/config/config.h"
+
+#include <bsd/stdlib.h>
+#include <bsd/string.h>
+#include <ctype.h>
+#include <errno.h>
+#include <ini.h>
+
+#include "base/text.h"
+#include "ctrl/config/reading.h"
+#include "dataplane/rpc/key_file.h"
+
+#define FILE_SIZE_MAX (1 << 20)
+
+void reading_fail(struct reading *reading, unsigned line, const char *format, ...)
+{
+    char cause[sizeof(reading->failure->text)];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof(cause), format, arguments);
+    va_end(arguments);
+    if (line == 0)
+        failure_set(reading->failure, "%s: %s", reading->config->path, cause);
+    else
+        failure_set(reading->failure, "%s, line %u: %s", reading->config->path, line, cause);
+}
+
+/* Keys match whatever their letter case, and with - or a space for _. */
+static bool key_starts_with(const char *key, const char *start)
+{
+    for (; *start != '\0'; key++, start++) {
+        if (*key != (*start == '-' || *start == ' ' ? '_' : tolower((unsigned char)*start)))
+            return false;
+    }
+    return true;
+}
+
+static const struct setting *find_setting(const struct setting *settings, const char *key)
+{
+    for (; settings->key != NULL; settings++) {
+        if (strlen(settings->key) == strlen(key) && key_starts_with(settings->key, key))
+            return settings;
+    }
+    return NULL;
+}
+
+unsigned section_line_of(const struct section *section, const char *key)
+{
+    return section->lines[find_setting(section->settings, key) - section->settings];
+}
+
+/* The setting whose key starts most like this one, or NULL if none shares three letters. */
+static const struct setting *find_similar(const struct setting *settings, const char *key)
+{
+    char start[32];
+
+    strlcpy(start, key, sizeof(start));
+    for (size_t length = strlen(start); length >= 3; start[--length] = '\0') {
+        for (const struct setting *setting = settings; setting->key != NULL; setting++) {
+            if (key_starts_with(setting->key, start))
+                return setting;
+        }
+    }
+    return NULL;
+}
+
+static bool refuse_key(struct reading *reading, const char *key)
+{
+    const struct setting *similar = NULL;
+    const char *home = NULL;
+
+    if (find_setting(scar_settings, key) != NULL)
+        home = "scar";
+    else if (find_setting(member_settings, key) != NULL)
+        home = "node NUMBER";
+    else if (find_setting(table_settings, key) != NULL)
+        home = "table NAME";
+    if (home != NULL)
+        return FAIL_AT(reading, reading->line, "%s belongs under [%s]", key, home);
+    if (reading->current != NULL)
+        similar = find_similar(reading->current->settings, key);
+    if (similar != NULL)
+        return FAIL_AT(reading, reading->line, "unknown key \"%.60s\"; did you mean %s?", key,
+                       similar->key);
+    return FAIL_AT(reading, reading->line, "unknown key \"%.60s\"", key);
+}
+
+static bool is_comment_or_blank(const char *text)
+{
+    text += strspn(text, " \t");
+    return *text == '\0' || *text == ';' || *text == '#';
+}
+
+/* Takes off the quotes and the comment, which starts after a space. NULL if the quotes are odd. */
+static char *bare_value(char *text)
+{
+    if (text[0] == '"' || text[0] == '\'') {
+        char *end = strchr(text + 1, text[0]);
+
+        if (end == NULL || !is_comment_or_blank(end + 1))
+            return NULL;
+        *end = '\0';
+        return text_trim(text + 1);
+    }
+    for (char *at = text; *at != '\0'; at++) {
+        if ((at == text || isspace((unsigned char)at[-1])) && is_comment_or_blank(at)) {
+            *at = '\0';
+            break;
+        }
+    }
+    return text_trim(text);
+}
+
+static bool read_setting(struct reading *reading, const char *key, char *text)
+{
+    struct section *section = reading->current;
+    const struct setting *setting = section != NULL ? find_setting(section->settings, key) : NULL;
+    struct failure expected;
+
+    if (setting == NULL)
+        return refuse_key(reading, key);
+
+    unsigned *given = &section->lines[setting - section->settings];
+    const char *value = bare_value(text);
+
+    if (*given != 0)
+        return FAIL_AT(reading, reading->line, "%s was already set on line %u", key, *given);
+    *given = reading->line;
+    if (value == NULL)
+        return FAIL_AT(reading, reading->line, "quotes must enclose the whole value of %s", key);
+    if (value[0] == '\0')
+        return FAIL_AT(reading, reading->line, "%s has no value; give one or remove the line", key);
+    if (!setting->read(setting, value, (char *)section->fields + setting->offset, &expected))
+        return FAIL_AT(reading, reading->line, "%s must be %s, not \"%.80s\"", setting->key,
+                       expected.text, value);
+    return true;
+}
+
+static int on_pair(void *reading, const char *section, const char *key, const char *value)
+{
+    char text[CONFIG_LINE_MAX + 1];
+
+    (void)section;
+    strlcpy(text, value, sizeof(text));
+    return read_setting(reading, key, text);
+}
+
+static bool open_section(struct reading *reading, struct section *section,
+                         const struct setting *settings, void *fields, const char *title)
+{
+    if (section->settings != NULL)
+        return FAIL_AT(reading, reading->line, "[%s] already began on line %u", section->title,
+                       section->line);
+    *section = (struct section){.settings = settings, .fields = fields, .line = reading->line};
+    strlcpy(section->title, title, sizeof(section->title));
+    for (const struct setting *setting = settings; setting->key != NULL; setting++) {
+        if (setting->preset != NULL)
+            setting->read(setting, setting->preset, (char *)fields + setting->offset,
+                          reading->failure);
+    }
+    reading->current = section;
+    return true;
+}
+
+static bool open_member(struct reading *reading, const char *title, const char *number_text)
+{
+    unsigned number = (unsigned)strtonum(number_text, 1, WIRE_NODES_MAX, NULL);
+
+    if (number == 0)
+        return FAIL_AT(reading, reading->line, "nodes are numbered from [node 1] to [node %d]",
+                       WIRE_NODES_MAX);
+    return open_section(reading, &reading->members[number - 1], member_settings,
+                        &reading->config->members[number - 1], title);
+}
+
+static bool open_table(struct reading *reading, const char *title, const char *name)
+{
+    static const struct setting rule = {.max = WIRE_NAME_MAX};
+    struct config *config = reading->config;
+    struct failure expected;
+    unsigned index = 0;
+
+    while (index < config->table_count && strcmp(config->tables[index].name, name) != 0)
+        index++;
+    if (index == WIRE_TABLES_MAX)
+        return FAIL_AT(reading, reading->line, "there are too many tables");
+    if (name[0] == '\0')
+        return FAIL_AT(reading, reading->line, "a table needs a name, as in [table accounts]");
+    if (!value_name(&rule, name, config->tables[index].name, &expected))
+        return FAIL_AT(reading, reading->line, "a table's name must be %s", expected.text);
+    if (index == config->table_count)
+        config->table_count++;
+    return open_section(reading, &reading->tables[index], table_settings, &config->tables[index],
+                        title);
+}
+
+/* Headings do not go to inih, which cuts long ones short and hides those with no keys. */
+static bool read_heading(struct reading *reading, char *line)
+{
+    char *end = strchr(line, ']');
+    char argument[CONFIG_LINE_MAX + 1];
+
+    if (end == NULL || !is_comment_or_blank(end + 1))
+        return FAIL_AT(reading, reading->line, "a heading must end in ] and stand alone");
+    *end = '\0';
+
+    const char *title = text_trim(line + 1);
+    size_t length = strcspn(title, " \t\"'0123456789");
+
+    strlcpy(argument, title + length, sizeof(argument));
+
+    const char *name = bare_value(text_trim(argument));
+
+    if (strcasecmp(title, "scar") == 0)
+        return open_section(reading, &reading->scar, scar_settings, reading->config, "scar");
+    if (name != NULL && length == 4 && strncasecmp(title, "node", length) == 0)
+        return open_member(reading, title, name);
+    if (name != NULL && length == 5 && strncasecmp(title, "table", length) == 0)
+        return open_table(reading, title, name);
+    return FAIL_AT(reading, reading->line,
+                   "unknown section [%.80s]; there are [scar], [node NUMBER] and [table NAME]",
+                   title);
+}
+
+static bool read_line(struct reading *reading, char *line)
+{
+    if (is_comment_or_blank(line))
+        return true;
+    if (strlen(line) > CONFIG_LINE_MAX)
+        return FAIL_AT(reading, reading->line, "the line is over %d bytes long", CONFIG_LINE_MAX);
+    if (line[0] == '[')
+        return read_heading(reading, line);
+    reading_fail(reading, reading->line, "expected KEY = VALUE, not \"%.80s\"", line);
+    return ini_parse_string(line, on_pair, reading) == 0;
+}
+
+static bool read_text(struct reading *reading, char *text)
+{
+    ini_max_line = CONFIG_LINE_MAX + 3;
+    ini_allow_inline_comments = false; /* it would find them between quotes too */
+    while (text != NULL) {
+        reading->line++;
+        if (!read_line(reading, text_trim(strsep(&text, "\n"))))
+            return false;
+    }
+    return config_apply_rules(reading);
+}
+
+bool config_parse(struct config *config, const char *path, const void *bytes, size_t size,
+                  struct failure *failure)
+{
+    struct reading reading = {.config = config, .failure = failure};
+    struct failure cause;
+    char *text = text_decode(bytes, size, &cause);
+
+    memset(config, 0, sizeof(*config));
+    strlcpy(config->path, path, sizeof(config->path));
+    node_config_defaults(&config->node);
+    if (text == NULL)
+        return FAIL_AT(&reading, 0, "%s", cause.text);
+
+    bool valid = read_text(&reading, text);
+
+    free(text);
+    return valid;
+}
+
+static bool load_key(struct config *config, struct failure *failure)
+{
+    struct rpc_key *key = &config->node.key;
+
+    if (config->insecure)
+        return true;
+    if (!key_file_read(key, config->key_file, &config->key_warning, failure))
+        return false;
+    if (key->role != RPC_ROLE_PEER)
+        return FAIL(failure, "%s holds the %s key, and a node needs the cluster key",
+                    config->key_file, key_role_name(key->role));
+    return true;
+}
+
+bool config_load(struct config *config, const char *path, struct failure *failure)
+{
+    static char bytes[FILE_SIZE_MAX + 1];
+    FILE *file = fopen(path, "rbe");
+
+    if (file == NULL)
+        return FAIL(failure, "cannot read %s: %s", path, strerror(errno));
+
+    size_t size = fread(bytes, 1, sizeof(bytes), file);
+    int error = ferror(file) ? errno : 0;
+
+    fclose(file);
+    if (error != 0)
+        return FAIL(failure, "cannot read %s: %s", path, strerror(error));
+    if (size > FILE_SIZE_MAX)
+        return FAIL(failure, "%s is over 1 MiB, too large for a configuration file", path);
+    return config_parse(config, path, bytes, size, failure) && load_key(config, failure);
+}
+
+bool config_resolve(const struct config *config, const char *path, char resolved[PATH_MAX])
+{
+    const char *slash = strrchr(config->path, '/');
+
+    if (path[0] == '/')
+        return strlcpy(resolved, path, PATH_MAX) < PATH_MAX;
+    if (slash == NULL)
+        return snprintf(resolved, PATH_MAX, "./%s", path) < PATH_MAX;
+    return snprintf(resolved, PATH_MAX, "%.*s/%s", (int)(slash - config->path), config->path,
+                    path) < PATH_MAX;
+}
+
+void config_for_dataplane(const struct config *config, struct dataplane_config *dataplane)
+{
+    *dataplane = (struct dataplane_config){
+        .device = config->device[0] != '\0' ? config->device : NULL,
+        .address = config->members[config->node.self].address,
+        .prefix_length = config->prefix_length,
+        .gateway = config->gateway,
+        .mtu = config->mtu,
+        .lcores = config->node.lcores,
+        .poll = config->poll,
+    };
+}

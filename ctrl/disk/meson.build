@@ -1,0 +1,4 @@
+node_sources += files(
+  'disk.c',
+  'disk_read.c',
+)

@@ -1,0 +1,251 @@
+/* DRAINED is its type alone. PREPARED adds u8 flags. The link's order tells the epoch of both. */
+#include "ctrl/lcore/barrier.h"
+
+#include "ctrl/lcore/worker.h"
+#include "txn/replica.h"
+
+/* An epoch in which one lcore ended this many transactions was worth batching. */
+#define BUSY_TRANSACTIONS 64
+
+/* After such an epoch, an lcore whose clients wait must be idle for this fraction of the next. */
+#define BUSY_IDLE_DIVISOR 16
+
+/* A barrier that takes this many failure timeouts has lost a link or an lcore. */
+#define STALL_TIMEOUTS 10
+#define STALL_ROUND_TRIPS 200
+
+#define ROUND_TRIP_EPOCHS 16
+
+static void measure_round_trip(struct worker *worker)
+{
+    struct engine *engine = &worker->engine;
+
+    engine->round_trip_ns = 0;
+    FOR_EACH_PEER (peer, worker)
+        if (engine->round_trip_ns < rpc_round_trip_ns(engine->peers[peer].link))
+            engine->round_trip_ns = rpc_round_trip_ns(engine->peers[peer].link);
+}
+
+void barrier_open(struct worker *worker, uint8_t flags)
+{
+    struct barrier *barrier = &worker->barrier;
+    struct engine *engine = &worker->engine;
+
+    *barrier = (struct barrier){
+        .phase = BARRIER_OPEN,
+        .others = count_nodes(worker->view.members) * worker->config->lcores - 1,
+        .vote = barrier->vote,
+        .used_ns = flags & EPOCH_RESERVED ? engine->now_ns : RPC_NEVER,
+    };
+    engine_open_epoch(engine, flags);
+    engine->admitting = durability_allows_epoch(worker);
+}
+
+static void time_epoch(struct worker *worker)
+{
+    const struct barrier *barrier = &worker->barrier;
+    uint64_t now_ns = worker->engine.now_ns;
+
+    histogram_add(&worker->epoch_time, now_ns - earliest(barrier->used_ns, barrier->closed_ns));
+    histogram_add(&worker->barrier_time, now_ns - barrier->closed_ns);
+}
+
+static void commit(struct worker *worker, uint8_t flags)
+{
+    struct engine *engine = &worker->engine;
+
+    engine->now_ns = shared_now_ns(worker->shared);
+    time_epoch(worker);
+    pin_commit(worker, flags);
+    store_commit(&worker->store, worker->store.epoch + 1);
+    durability_committed(worker);
+    if (engine->counters.epochs++ % ROUND_TRIP_EPOCHS == 0)
+        measure_round_trip(worker);
+    barrier_open(worker, flags);
+}
+
+void barrier_decide(struct worker *worker, uint64_t epoch, uint8_t flags)
+{
+    if (worker->barrier.phase != BARRIER_READY || worker->store.epoch != epoch)
+        return;
+    commit(worker, flags);
+    FOR_EACH_PEER (peer, worker)
+        engine_announce(&worker->engine, peer);
+}
+
+uint8_t barrier_memory_flags(const struct worker *worker)
+{
+    uint8_t flags = 0;
+
+    if (replica_is_full(&worker->engine, 0))
+        flags |= EPOCH_FULL;
+    if (worker->engine.now_ns < worker->starved_until_ns)
+        flags |= EPOCH_STARVED;
+    if (expiry_is_urgent(&worker->engine))
+        flags |= EPOCH_FORGET;
+    return flags;
+}
+
+static void count_prepared(struct worker *worker, uint8_t flags)
+{
+    struct barrier *barrier = &worker->barrier;
+
+    barrier->asked |= flags;
+    if (barrier->prepared++ == barrier->others)
+        worker_tell_control(worker, (struct note){.kind = NOTE_PREPARED,
+                                                  .epoch = {worker->store.epoch, barrier->asked}});
+}
+
+static void prepare(struct worker *worker)
+{
+    struct engine *engine = &worker->engine;
+    unsigned leader = worker_leader(worker);
+    uint8_t flags = barrier_memory_flags(worker);
+
+    if (engine_starving(engine))
+        flags |= EPOCH_RESERVED;
+    if (engine->ended >= BUSY_TRANSACTIONS)
+        flags |= EPOCH_BUSY;
+    if (worker->pin.wanted)
+        flags |= EPOCH_PIN;
+    worker->barrier.phase = BARRIER_READY;
+    worker->barrier.vote = flags;
+    if (leader == engine->self) {
+        count_prepared(worker, flags);
+        return;
+    }
+
+    uint8_t *at = engine_reserve(engine, leader, 2);
+
+    if (at != NULL)
+        put_u8(put_u8(at, BARRIER_PREPARED), flags);
+}
+
+static void close_epoch(struct worker *worker)
+{
+    worker->barrier.phase = BARRIER_DRAINING;
+    worker->barrier.closed_ns = worker->engine.now_ns;
+    worker->engine.admitting = false;
+}
+
+static void send_drained(struct worker *worker)
+{
+    worker->barrier.phase = BARRIER_WAITING;
+    FOR_EACH_PEER (peer, worker) {
+        uint8_t *at = engine_reserve(&worker->engine, peer, 1);
+
+        if (at != NULL)
+            put_u8(at, BARRIER_DRAINED);
+    }
+}
+
+/* Before-images and held replies take memory that only the end of the epoch gives back. */
+static bool is_short_of_memory(const struct worker *worker)
+{
+    const struct store *store = &worker->store;
+
+    return undo_used(&store->undo) > store->undo.size / 2 ||
+           store->garbage_bytes > store->heap.size / 32 || worker->engine.wants_memory ||
+           worker->durability.log.open_bytes > worker->durability.log.heap.size / 32 ||
+           !engine_has_buffers(&worker->engine, SHARE_REQUESTS + 1, 0);
+}
+
+/* When the open epoch should close, as things stand. An epoch with nothing in it never does. */
+static uint64_t closing_time_ns(struct worker *worker)
+{
+    struct barrier *barrier = &worker->barrier;
+    const struct engine *engine = &worker->engine;
+    uint64_t epoch_ns = worker->config->epoch_ns;
+
+    /* Not as DRAINED arrives: the engine has had a turn by now, so a slow lcore cannot starve. */
+    if (barrier->drained > 0)
+        return 0;
+    if (!engine->admitting)
+        return RPC_NEVER;
+    if (worker->pin.wanted || catchup_awaits_epoch(worker))
+        return 0;
+    if (barrier->used_ns == RPC_NEVER) {
+        if (engine->ended == 0 && undo_used(&worker->store.undo) == 0 &&
+            TAILQ_EMPTY(&engine->parked))
+            return RPC_NEVER;
+        barrier->used_ns = engine->now_ns;
+    }
+    if (is_short_of_memory(worker) && (engine->ended > 0 || undo_used(&worker->store.undo) > 0))
+        return 0;
+    if (engine->epoch_flags & barrier->vote & EPOCH_RESERVED)
+        if (engine->active == 0 && !engine_starving(engine))
+            return 0;
+    if (!engine_idle(engine) || barrier->ended != engine->ended) {
+        barrier->busy_ns = engine->now_ns;
+        barrier->ended = engine->ended;
+    }
+    if (!engine_idle(engine) || engine->outbox.replies == 0)
+        return barrier->used_ns + epoch_ns;
+    if (!(engine->epoch_flags & EPOCH_BUSY))
+        return 0;
+    return earliest(barrier->used_ns + epoch_ns, barrier->busy_ns + epoch_ns / BUSY_IDLE_DIVISOR);
+}
+
+static bool is_drained(const struct worker *worker)
+{
+    return worker->engine.active == 0 && worker->catchup.asking == 0 &&
+           worker->verifier.running == NULL;
+}
+
+uint64_t barrier_poll(struct worker *worker)
+{
+    struct barrier *barrier = &worker->barrier;
+    struct engine *engine = &worker->engine;
+
+    if (barrier->phase == BARRIER_OPEN) {
+        uint64_t due_ns = closing_time_ns(worker);
+
+        if (due_ns > engine->now_ns)
+            return due_ns;
+        close_epoch(worker);
+    }
+    if (barrier->phase == BARRIER_DRAINING && is_drained(worker))
+        send_drained(worker);
+    /* An lcore that has lost a write does not hold the whole epoch (hazard 12). */
+    if (barrier->phase == BARRIER_WAITING && barrier->drained == barrier->others && !engine->failed)
+        prepare(worker);
+
+    uint64_t stalled_ns = barrier->closed_ns + STALL_TIMEOUTS * worker->config->failure_timeout_ns +
+                          STALL_ROUND_TRIPS * engine->round_trip_ns;
+
+    engine->overdue = engine->now_ns - barrier->closed_ns >= (stalled_ns - barrier->closed_ns) / 2;
+    if (engine->now_ns >= stalled_ns)
+        worker_fence(worker);
+    return stalled_ns;
+}
+
+/* The notice comes from the leader, or first from any lcore that has had it (hazard 4). */
+static bool take_notice(struct worker *worker, unsigned from, struct reader *reader)
+{
+    uint8_t flags = get_u8(reader);
+    uint64_t epoch = get_u64(reader);
+    struct engine *engine = &worker->engine;
+
+    if (!reader_done(reader))
+        return false;
+    if (epoch > worker->store.epoch) {
+        if (epoch != worker->store.epoch + 1 || worker->barrier.phase != BARRIER_READY)
+            return false;
+        engine->counters.epochs_overtaken += from != worker_leader(worker);
+        commit(worker, flags);
+    }
+    if (engine->peers[from].epoch < epoch)
+        engine->peers[from].epoch = epoch;
+    return true;
+}
+
+bool barrier_receive(struct worker *worker, unsigned from, uint8_t type, struct reader *reader)
+{
+    if (type == OP_EPOCH)
+        return take_notice(worker, from, reader);
+    if (type == BARRIER_PREPARED)
+        count_prepared(worker, get_u8(reader));
+    else
+        worker->barrier.drained++;
+    return reader_done(reader);
+}

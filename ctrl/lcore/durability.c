@@ -1,0 +1,227 @@
+/* Both messages are a type and a u64 epoch. */
+#include "ctrl/lcore/durability.h"
+
+#include "ctrl/disk/disk.h"
+#include "ctrl/lcore/worker.h"
+
+#define RUN_AHEAD_EPOCHS 16
+
+/* A disk that completes nothing for this many failure timeouts is holding up the cluster. */
+#define HUNG_TIMEOUTS 150
+
+bool durability_allows_epoch(const struct worker *worker)
+{
+    return worker->store.epoch - worker->engine.acknowledged <= RUN_AHEAD_EPOCHS;
+}
+
+static void acknowledge(struct worker *worker, uint64_t epoch)
+{
+    struct engine *engine = &worker->engine;
+
+    if (epoch <= engine->acknowledged)
+        return;
+    engine->acknowledged = epoch;
+    outbox_release(engine);
+    if (worker->barrier.phase == BARRIER_OPEN)
+        engine->admitting = durability_allows_epoch(worker);
+}
+
+void durability_committed(struct worker *worker)
+{
+    if (worker->durability.disk == NULL)
+        acknowledge(worker, worker->store.epoch - 1);
+}
+
+static void send_epoch(struct worker *worker, unsigned to, uint8_t type, uint64_t epoch)
+{
+    uint8_t *at = engine_reserve(&worker->engine, to, 9);
+
+    if (at != NULL)
+        put_u64(put_u8(at, type), epoch);
+}
+
+/* On the leader's lcore 0. */
+static void tally(struct worker *worker)
+{
+    uint64_t epoch = worker->durability.synced;
+
+    FOR_EACH_PEER (peer, worker)
+        epoch = earliest(epoch, worker->engine.peers[peer].synced);
+    if (epoch <= worker->durability.told)
+        return;
+    worker->durability.told = epoch;
+    FOR_EACH_PEER (peer, worker)
+        send_epoch(worker, peer, DURABILITY_ACKNOWLEDGED, epoch);
+    acknowledge(worker, epoch);
+}
+
+static void tell_leader(struct worker *worker)
+{
+    struct durability *durability = &worker->durability;
+
+    if (worker->barrier.phase == BARRIER_STOPPED || durability->synced <= durability->told)
+        return;
+    if (worker_leader(worker) == worker->engine.self) {
+        tally(worker);
+        return;
+    }
+    durability->told = durability->synced;
+    send_epoch(worker, worker_leader(worker), DURABILITY_SYNCED, durability->synced);
+}
+
+bool durability_receive(struct worker *worker, unsigned from, uint8_t type, struct reader *reader)
+{
+    uint64_t epoch = get_u64(reader);
+
+    if (!reader_done(reader) || epoch >= worker->store.epoch)
+        return false;
+    if (type == DURABILITY_SYNCED)
+        worker->engine.peers[from].synced = epoch;
+    else
+        acknowledge(worker, epoch);
+    return true;
+}
+
+static void restart_log(struct worker *worker, enum log_kind order, uint64_t epoch)
+{
+    struct durability *durability = &worker->durability;
+
+    log_rollback(&durability->log);
+    log_mark(&durability->log, order, epoch, 0);
+    durability->checkpoint = (struct checkpoint){.began_bytes = durability->log.ready_bytes};
+}
+
+void durability_reset(struct worker *worker)
+{
+    if (worker->durability.disk != NULL)
+        restart_log(worker, LOG_ORDER_RESET, 0);
+}
+
+void durability_load(struct worker *worker, uint64_t cut)
+{
+    restart_log(worker, LOG_ORDER_LOAD, cut);
+    worker->durability.loading = true;
+    worker->durability.load_began_ns = worker->engine.now_ns;
+}
+
+/* Returns whether it applied a chunk. */
+static bool apply_chunk(struct worker *worker)
+{
+    struct disk_queue *queue = &worker->durability.disk->queue;
+    unsigned applied = atomic_load_explicit(&queue->chunks_applied, memory_order_relaxed);
+    size_t size;
+
+    if (applied == atomic_load_explicit(&queue->chunks_read, memory_order_acquire))
+        return false;
+    size = queue->chunk_sizes[applied % DISK_CHUNKS];
+    if (!replay_chunk(worker, queue->chunks[applied % DISK_CHUNKS], size))
+        return true;
+    worker->durability.log.ready_bytes += size;
+    atomic_store_explicit(&queue->chunks_applied, applied + 1, memory_order_release);
+    worker->shared->host.wake_disk(worker->shared->host.context, worker->lcore);
+    return true;
+}
+
+static void reap(struct worker *worker, unsigned completed)
+{
+    struct durability *durability = &worker->durability;
+
+    for (; durability->reaped != completed; durability->reaped++) {
+        struct log_block *block =
+            durability->disk->queue.blocks[durability->reaped % DISK_QUEUE_SIZE];
+        const struct log_header header = block->header;
+
+        log_free(&durability->log, block);
+        durability->progress_ns = worker->engine.now_ns;
+        worker->engine.counters.log_bytes += log_block_size(&header);
+        if (header.kind == LOG_COMMIT || header.kind == LOG_ORDER_LOAD ||
+            header.kind == LOG_ORDER_RESET)
+            durability->synced = header.epoch;
+        if (header.kind == LOG_ORDER_LOAD) {
+            durability->loading = false;
+            worker->engine.counters.recovery_ns = worker->engine.now_ns - durability->load_began_ns;
+            worker->engine.counters.recovered_rows = worker->store.user.rows;
+            worker_finish_install(worker);
+        }
+    }
+}
+
+/* Returns whether the disk thread has any block of ours. */
+static bool submit(struct worker *worker)
+{
+    struct durability *durability = &worker->durability;
+    struct disk_queue *queue = &durability->disk->queue;
+    unsigned before = atomic_load_explicit(&queue->submitted, memory_order_relaxed);
+    unsigned submitted = before;
+    struct log_block *block;
+
+    while (submitted - durability->reaped < DISK_QUEUE_SIZE &&
+           (block = log_take(&durability->log)) != NULL) {
+        block->header.acknowledged = worker->engine.acknowledged;
+        block->header.max_ts = worker->store.max_ts;
+        durability->noted = worker->engine.acknowledged;
+        queue->blocks[submitted++ % DISK_QUEUE_SIZE] = block;
+    }
+    if (submitted != before) {
+        if (before == durability->reaped)
+            durability->progress_ns = worker->engine.now_ns;
+        atomic_store_explicit(&queue->submitted, submitted, memory_order_release);
+        worker->shared->host.wake_disk(worker->shared->host.context, worker->lcore);
+    }
+    return submitted != durability->reaped;
+}
+
+/*
+ * When things go quiet the log says what was acknowledged, so that damage to its last epochs
+ * cannot pass for a torn tail. Returns when that is due.
+ */
+static uint64_t note_acknowledged(struct worker *worker)
+{
+    struct durability *durability = &worker->durability;
+    uint64_t due_ns = durability->progress_ns + worker->config->epoch_ns;
+
+    if (worker->barrier.phase == BARRIER_STOPPED ||
+        durability->noted == worker->engine.acknowledged)
+        return RPC_NEVER;
+    if (worker->engine.now_ns < due_ns)
+        return due_ns;
+    log_mark(&durability->log, LOG_NOTE, worker->store.epoch - 1, 0);
+    return 0;
+}
+
+uint64_t durability_poll(struct worker *worker)
+{
+    struct durability *durability = &worker->durability;
+    uint64_t hung_ns = HUNG_TIMEOUTS * worker->config->failure_timeout_ns;
+
+    if (durability->disk == NULL || worker->shared->stopped)
+        return RPC_NEVER;
+
+    /* Read first: by the time that a load counts as completed, all its chunks can be seen. */
+    unsigned completed =
+        atomic_load_explicit(&durability->disk->queue.completed, memory_order_acquire);
+
+    if (durability->loading && apply_chunk(worker)) {
+        durability->progress_ns = worker->engine.now_ns;
+        return 0;
+    }
+    reap(worker, completed);
+    tell_leader(worker);
+
+    uint64_t due_ns = checkpoint_poll(worker);
+
+    if (!durability->log.overflowed && !submit(worker))
+        return earliest(due_ns, note_acknowledged(worker));
+    if (durability->log.overflowed)
+        shared_fatal(worker->shared, "the disk is too far behind: raise buffer_memory");
+    if (worker->engine.now_ns < durability->progress_ns + hung_ns)
+        return earliest(due_ns, durability->progress_ns + hung_ns);
+    /* A node that was paused must give its disk thread time to catch up. */
+    if (worker->engine.now_ns - durability->progress_ns > hung_ns + hung_ns / 16) {
+        durability->progress_ns = worker->engine.now_ns;
+        return 0;
+    }
+    shared_fatal(worker->shared, "the disk has not completed a write for %.0f s",
+                 (double)hung_ns / 1e9);
+    return RPC_NEVER;
+}

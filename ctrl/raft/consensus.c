@@ -1,0 +1,361 @@
+#include "ctrl/raft/consensus.h"
+
+#include <sys/param.h>
+
+#include "base/address.h"
+#include "base/log.h"
+#include "ctrl/raft/raft_log.h"
+#include "ctrl/roster.h"
+
+#define PROPOSALS_MAX 64
+#define TICKS_PER_ELECTION 6
+#define RECONNECT_MS 25
+#define SILENCE_MIN_MS 1000 /* before a connection is given up; TCP's own retries fit in it */
+
+/*
+ * libraft preallocates three segments, so they are small. It misnumbers the log if a snapshot
+ * leaves it only the open one, so more entries trail a snapshot than one segment can hold.
+ */
+#define SEGMENT_SIZE (256 << 10)
+#define SNAPSHOT_TRAILING 8192
+#define SNAPSHOT_THRESHOLD 256
+
+/* libraft takes multiples of 8 bytes, so entries and snapshots go in a padded envelope. */
+#define ENVELOPE_VERSION 1
+#define ENVELOPE_HEADER 8 /* u32 version, u32 size */
+
+static bool envelope_seal(struct raft_buffer *envelope, const uint8_t *data, size_t size)
+{
+    envelope->len = ENVELOPE_HEADER + roundup(size, 8);
+    envelope->base = raft_calloc(1, envelope->len);
+    if (envelope->base == NULL)
+        return false;
+    put_bytes(put_u32(put_u32(envelope->base, ENVELOPE_VERSION), (uint32_t)size), data, size);
+    return true;
+}
+
+static const uint8_t *envelope_open(const struct raft_buffer *envelope, size_t *size)
+{
+    struct reader reader = reader_of(envelope->base, envelope->len);
+
+    if (get_u32(&reader) != ENVELOPE_VERSION)
+        return NULL;
+    *size = get_u32(&reader);
+    return get_bytes(&reader, *size);
+}
+
+static int fsm_apply(struct raft_fsm *fsm, const struct raft_buffer *envelope, void **result)
+{
+    struct consensus *consensus = fsm->data;
+    size_t size;
+    const uint8_t *entry = envelope_open(envelope, &size);
+
+    *result = NULL;
+    if (entry == NULL)
+        return RAFT_MALFORMED;
+    node_apply(consensus->node, entry, size);
+    consensus->applied = true;
+    return 0;
+}
+
+static int fsm_snapshot(struct raft_fsm *fsm, struct raft_buffer **buffers, unsigned *count)
+{
+    struct consensus *consensus = fsm->data;
+    uint8_t snapshot[NODE_ENTRY_MAX];
+
+    if (!raft_guard_may_snapshot(&consensus->guard))
+        return RAFT_BUSY;
+
+    size_t size = node_snapshot(consensus->node, snapshot);
+
+    *count = 1;
+    *buffers = raft_malloc(sizeof(**buffers));
+    if (*buffers != NULL && envelope_seal(*buffers, snapshot, size))
+        return 0;
+    raft_free(*buffers);
+    return RAFT_BUSY; /* it will ask again */
+}
+
+static int fsm_restore(struct raft_fsm *fsm, struct raft_buffer *envelope)
+{
+    struct consensus *consensus = fsm->data;
+    size_t size;
+    const uint8_t *snapshot = envelope_open(envelope, &size);
+
+    if (snapshot == NULL)
+        return RAFT_MALFORMED;
+    node_restore(consensus->node, snapshot, size);
+    consensus->applied = true;
+    raft_free(envelope->base);
+    return 0;
+}
+
+static const char *cause_of(struct consensus *consensus, int error)
+{
+    if (consensus->raft.errmsg[0] != '\0')
+        return consensus->raft.errmsg;
+    if (consensus->guard.io.errmsg[0] != '\0')
+        return consensus->guard.io.errmsg;
+    return raft_strerror(error);
+}
+
+/* Has libraft write a configuration: those of `nodes` that the file lists. */
+static int configure(struct raft *raft, const struct node_config *config, uint64_t nodes,
+                     int (*write)(struct raft *, const struct raft_configuration *))
+{
+    struct raft_configuration members;
+    struct node_roster listed;
+    int error = 0;
+
+    roster_of_config(&listed, config);
+    raft_configuration_init(&members);
+    FOR_EACH_NODE (node, listed.voters & nodes)
+        if (error == 0)
+            error = raft_configuration_add(&members, node + 1,
+                                           address_text(listed.management[node]).text, RAFT_VOTER);
+    if (error == 0)
+        error = write(raft, &members);
+    raft_configuration_close(&members);
+    return error;
+}
+
+/*
+ * Until there is a leader, Raft applies nothing, and the node would know only the nodes in its
+ * file. But a view is proposed only once the one before is committed, so all but the last are.
+ */
+static void recall_view(struct consensus *consensus)
+{
+    const struct raft *raft = &consensus->raft;
+    struct raft_buffer committed = {0};
+    struct raft_buffer latest = {0};
+    uint32_t latest_id = 0;
+
+    for (raft_index index = raft->last_applied + 1; index <= raft_log_last_index(raft); index++) {
+        const struct raft_entry *entry = raft_log_entry(raft, index);
+        size_t size = 0;
+        const uint8_t *view =
+            entry->type == RAFT_COMMAND ? envelope_open(&entry->buf, &size) : NULL;
+
+        if (view == NULL || node_entry_view(view, size) <= latest_id)
+            continue;
+        committed = latest;
+        latest = (struct raft_buffer){(void *)view, size};
+        latest_id = node_entry_view(view, size);
+    }
+    if (committed.base != NULL)
+        node_restore(consensus->node, committed.base, committed.len);
+}
+
+static bool check_address(const struct config *config, const char *key, struct rpc_address known,
+                          struct rpc_address listed, struct failure *failure)
+{
+    if (known.ip == listed.ip && known.port == listed.port)
+        return true;
+    return FAIL(failure,
+                "the cluster knows node %u by %s = %s, and %s has %s; to move a node, remove it "
+                "and add it again with an empty data_dir",
+                config->number, key, address_text(known).text, config->path,
+                address_text(listed).text);
+}
+
+static bool check_addresses(const struct consensus *consensus, const struct config *config,
+                            struct failure *failure)
+{
+    const struct raft_server *server = raft_find_server(&consensus->raft, config->number);
+    const struct config_member *listed = &config->members[config->node.self];
+    struct config_member known = *listed;
+    struct node_roster roster;
+
+    node_roster(consensus->node, &roster);
+    if (has_node(roster_known(&roster), config->node.self))
+        known.address = roster.addresses[config->node.self];
+    if (server != NULL)
+        address_parse(server->address, 0, &known.management);
+    return check_address(config, "address", known.address, listed->address, failure) &&
+           check_address(config, "management", known.management, listed->management, failure);
+}
+
+/* An election takes up to twice its timeout, and should be over when a death is detected. */
+static void tune(struct consensus *consensus, unsigned failure_timeout_ms)
+{
+    unsigned election_ms = failure_timeout_ms * 2 / 5;
+
+    raft_set_election_timeout(&consensus->raft, election_ms);
+    raft_set_heartbeat_timeout(&consensus->raft, MAX(election_ms / TICKS_PER_ELECTION, 1));
+    raft_set_install_snapshot_timeout(&consensus->raft, consensus->transport.timeout_ms);
+    raft_set_pre_vote(&consensus->raft, true);
+    raft_set_snapshot_threshold(&consensus->raft, SNAPSHOT_THRESHOLD);
+    raft_set_snapshot_trailing(&consensus->raft, SNAPSHOT_TRAILING);
+    raft_uv_set_segment_size(&consensus->guard.io, SEGMENT_SIZE);
+    raft_uv_set_connect_retry_delay(&consensus->guard.io, RECONNECT_MS);
+    /* Recovery would set a damaged segment aside, and with it entries that we acknowledged. */
+    raft_uv_set_auto_recovery(&consensus->guard.io, false);
+}
+
+static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct data_dir *dir)
+{
+    const struct config *config = dir->config;
+    unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / 1000000);
+
+    raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
+                        dir->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
+
+    int error =
+        raft_uv_init(&consensus->guard.io, loop, dir->raft_path, &consensus->transport.base);
+
+    if (error != 0)
+        return error;
+    consensus->has_io = true;
+    raft_guard_install(&consensus->guard);
+    error = raft_init(&consensus->raft, &consensus->guard.io, &consensus->fsm, config->number,
+                      address_text(config->members[config->node.self].management).text);
+    if (error != 0)
+        return error;
+    consensus->has_raft = true;
+    tune(consensus, failure_timeout_ms);
+    return 0;
+}
+
+bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
+                     struct node *node, enum consensus_origin origin, struct failure *failure)
+{
+    *consensus = (struct consensus){.node = node, .guard.learning = origin == CONSENSUS_LEARN};
+    consensus->fsm = (struct raft_fsm){
+        .version = 1,
+        .data = consensus,
+        .apply = fsm_apply,
+        .snapshot = fsm_snapshot,
+        .restore = fsm_restore,
+    };
+
+    int error = open_raft(consensus, loop, dir);
+
+    if (error == 0 && origin == CONSENSUS_FOUND)
+        error = configure(&consensus->raft, &dir->config->node, UINT64_MAX, raft_bootstrap);
+    if (error == 0 && origin != CONSENSUS_LEARN && !data_dir_claim(dir, failure))
+        return false;
+    if (error == 0 && origin == CONSENSUS_RECOVER)
+        error = configure(&consensus->raft, &dir->config->node, node_bit(dir->config->node.self),
+                          raft_recover);
+    if (error == 0)
+        error = raft_start(&consensus->raft);
+    if (consensus->transport.base.errmsg[0] != '\0')
+        return FAIL(failure, "%s", consensus->transport.base.errmsg);
+    if (error == 0 && dir->claimed && raft_log_last_index(&consensus->raft) == 0)
+        error = RAFT_CORRUPT;
+    if (error != 0)
+        return FAIL(failure, "Raft cannot use %s: %s; " DATA_DIR_REMEDY, dir->raft_path,
+                    cause_of(consensus, error));
+    recall_view(consensus);
+    return !dir->claimed || check_addresses(consensus, dir->config, failure);
+}
+
+void consensus_stop(struct consensus *consensus)
+{
+    if (consensus->has_raft) {
+        raft_close(&consensus->raft, NULL);
+        uv_run(consensus->transport.loop, UV_RUN_DEFAULT);
+        raft_guard_finish(&consensus->guard);
+    }
+    if (consensus->has_io)
+        raft_uv_close(&consensus->guard.io);
+    consensus->has_raft = false;
+    consensus->has_io = false;
+}
+
+bool consensus_is_leader(const struct consensus *consensus)
+{
+    return consensus->has_raft && raft_guard_is_leader(&consensus->guard) &&
+           consensus->raft.transfer == NULL;
+}
+
+static void log_leader(struct consensus *consensus)
+{
+    const char *address;
+    raft_id leader;
+
+    raft_leader(&consensus->raft, &leader, &address);
+    if (leader != consensus->leader && leader != 0)
+        log_line("raft: node %llu leads term %llu", leader, consensus->raft.current_term);
+    else if (leader != consensus->leader)
+        log_line("raft: no leader");
+    consensus->leader = leader;
+}
+
+static void report_to_node(struct consensus *consensus)
+{
+    const struct raft *raft = &consensus->raft;
+
+    if (consensus->reported_index != raft->last_applied && raft_guard_is_stable(&consensus->guard))
+        consensus->voters = raft_voter_mask(raft);
+    consensus->reported_index = raft->last_applied;
+    node_set_raft(consensus->node, consensus->voters, (unsigned)consensus->leader);
+}
+
+/* A server without a vote never doubts its leader. */
+bool consensus_has_leader(struct consensus *consensus)
+{
+    struct raft *raft = &consensus->raft;
+
+    return consensus->leader != 0 &&
+           raft->io->time(raft->io) - raft->election_timer_start <= 2ULL * raft->election_timeout;
+}
+
+bool consensus_settle(struct consensus *consensus)
+{
+    if (!consensus->has_raft)
+        return false;
+    raft_guard_settle(&consensus->guard);
+    log_leader(consensus);
+    report_to_node(consensus);
+
+    bool news = consensus->applied || consensus->leading != consensus_is_leader(consensus);
+
+    consensus->applied = false;
+    consensus->leading = consensus_is_leader(consensus);
+    return news;
+}
+
+bool consensus_failed(struct consensus *consensus, struct failure *failure)
+{
+    if (raft_state(&consensus->raft) != RAFT_UNAVAILABLE)
+        return false;
+    failure_set(failure, "Raft has stopped: %s", cause_of(consensus, RAFT_SHUTDOWN));
+    return true;
+}
+
+static void on_proposal_done(struct raft_apply *request, int status, void *result)
+{
+    struct consensus *consensus = request->data;
+
+    (void)result;
+    if (status != 0 && status != RAFT_LEADERSHIPLOST)
+        log_line("raft: cannot append to the log: %s", cause_of(consensus, status));
+    consensus->proposals--;
+    raft_free(request);
+}
+
+void consensus_propose(struct consensus *consensus, const uint8_t *entry, size_t size)
+{
+    struct raft_buffer envelope = {0};
+
+    if (!consensus_is_leader(consensus) || consensus->proposals == PROPOSALS_MAX)
+        return;
+
+    struct raft_apply *request = raft_malloc(sizeof(*request));
+
+    if (request != NULL && envelope_seal(&envelope, entry, size) &&
+        raft_apply(&consensus->raft, request, &envelope, 1, on_proposal_done) == 0) {
+        request->data = consensus;
+        consensus->proposals++;
+        return;
+    }
+    raft_free(envelope.base);
+    raft_free(request);
+}
+
+void consensus_transfer(struct consensus *consensus, unsigned node)
+{
+    if (consensus_is_leader(consensus))
+        raft_transfer(&consensus->raft, &consensus->transfer, node + 1, NULL);
+}
