@@ -22,8 +22,10 @@ foreach page : ['scard.8', 'scard.conf.5', 'scarctl.1', 'scar-bench.1', 'scar-cl
     install: true, install_dir: get_option('mandir') / 'man' + page.split('.')[-1])
 endforeach
 
-install_data('../scripts/cluster', install_dir: scar_data, install_mode: 'rwxr-xr-x')
-install_subdir('../scripts/scar_cluster', install_dir: scar_data, exclude_directories: '__pycache__')
+install_data('../apps/cluster/main.py', rename: 'cluster', install_dir: scar_data,
+  install_mode: 'rwxr-xr-x')
+install_subdir('../apps/cluster/scar_cluster', install_dir: scar_data,
+  exclude_directories: '__pycache__')
 install_symlink('scar-cluster', pointing_to: '..' / scar_data / 'cluster',
   install_dir: get_option('bindir'))
 

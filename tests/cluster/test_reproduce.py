@@ -19,7 +19,7 @@ SHORT = "ycsb --quiet --keys 500 --inflight 1 --warmup 0 --seconds 0.01"
 
 
 def simulate(lines, *options, check=True):
-    simulator = programs.build_directory() / "tests/sim/perf/scar-sim-bench"
+    simulator = programs.build_directory() / "tests/perf/scar-sim-bench"
     return run(simulator, *options, input=lines, check=check)
 
 

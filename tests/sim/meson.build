@@ -14,3 +14,7 @@ test('simulator faults read committed', simulator,
   args: ['--protocol', 'rc', '--judge-rc', '--expect', 'history: '], timeout: 600)
 
 test('breakages apply', find_program('../breakages/run.py'), args: '--check')
+
+# The first release's manual gives scar-sim-bench's path as build/tests/sim/perf/scar-sim-bench.
+run_command('sh', '-c', 'mkdir -p "$1" && rm -rf "$1/perf" && ln -s ../perf "$1/perf"', 'sh',
+  meson.current_build_dir(), check: true)

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-SCRIPTS = pathlib.Path(__file__).resolve().parent.parent
+HERE = pathlib.Path(__file__).resolve().parent
+SCRIPTS = HERE.parents[2] / "scripts"
 Json = dict[str, Any]
 
 
@@ -117,7 +118,7 @@ Benchmark = Callable[[Lab], Iterator[Row]]
 
 def longest_wait_ms(cluster: Cluster, operation: str, meanwhile: Callable[[], object]) -> float:
     """The longest that a client's put or get takes while something happens."""
-    with cluster.background(sys.executable, SCRIPTS / "benchmarks/probe.py", operation) as probe:
+    with cluster.background(sys.executable, HERE / "probe.py", operation) as probe:
         if probe.stdout is None or probe.stdout.readline() != "ready\n":
             raise Failure("the probing client did not start")
         meanwhile()

@@ -1,8 +1,8 @@
-#include "tests/sim/perf/wires.h"
+#include "tests/perf/sim/wires.h"
 
 #include <sys/param.h>
 
-#include "tests/sim/perf/model.h"
+#include "tests/perf/sim/model.h"
 
 #define FIRST_IP 0x0a000001U
 #define FIRST_PORT 7400U

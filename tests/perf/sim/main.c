@@ -5,9 +5,9 @@
 #include "apps/bench/load.h"
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
-#include "tests/sim/perf/arguments.h"
-#include "tests/sim/perf/cluster.h"
-#include "tests/sim/perf/model.h"
+#include "tests/perf/sim/arguments.h"
+#include "tests/perf/sim/cluster.h"
+#include "tests/perf/sim/model.h"
 
 #define LINE_SIZE 1024
 #define LOOKS_PER_EPOCH 1000

@@ -1,10 +1,10 @@
-#include "tests/sim/perf/cluster.h"
+#include "tests/perf/sim/cluster.h"
 
 #include <sys/mman.h>
 #include <sys/param.h>
 
 #include "apps/workloads/workloads.h"
-#include "tests/sim/perf/model.h"
+#include "tests/perf/sim/model.h"
 
 #define RAFT_LEADER 0
 #define CLIENT_TURN_NS US

@@ -1,3 +1,3 @@
 executable('scar-sim-bench',
-  'arguments.c', 'cluster.c', 'main.c', 'model.c', 'wires.c',
+  'sim/arguments.c', 'sim/cluster.c', 'sim/main.c', 'sim/model.c', 'sim/wires.c',
   link_with: world_lib, dependencies: [bench_dep, node_dep, bsd_dep])

@@ -7,7 +7,7 @@
 
 #include "client/transport.h"
 #include "ctrl/node.h"
-#include "tests/sim/perf/wires.h"
+#include "tests/perf/sim/wires.h"
 
 struct cluster;
 

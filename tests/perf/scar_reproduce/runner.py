@@ -35,7 +35,7 @@ class Batch:
             script = str(programs.CHECKOUT / "scripts/cluster")
             return [script, "run", *options, "--", "sh", "-c", BENCH_LOOP]
         build = programs.build_directory()
-        if build is None or not (simulator := build / "tests/sim/perf/scar-sim-bench").exists():
+        if build is None or not (simulator := build / "tests/perf/scar-sim-bench").exists():
             raise ReproduceError("there is no scar-sim-bench: build it with scripts/build")
         return [str(simulator), *options]
 

@@ -1,4 +1,4 @@
-#include "tests/sim/perf/arguments.h"
+#include "tests/perf/sim/arguments.h"
 
 #include <getopt.h>
 #include <sys/param.h>

@@ -1,4 +1,4 @@
-#include "tests/sim/perf/model.h"
+#include "tests/perf/sim/model.h"
 
 #define BITS_PER_BYTE 8
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from . import ClusterError
 
-CHECKOUT = Path(__file__).resolve().parents[2]
+CHECKOUT = Path(__file__).resolve().parents[3]
 
 
 def build_directory() -> Path | None:
