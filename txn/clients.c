@@ -6,7 +6,7 @@
 
 /* One client's share of the queue, so that a flood from it delays the others but little. */
 #define QUEUED_MAX 512
-#define CHORES_MAX 8
+#define ADMIN_REQUESTS_MAX 8
 
 /*
  * Many links can flood together. With this much queued in all, each gets only a small share; and
@@ -172,7 +172,7 @@ static bool must_wait(const struct engine *engine, const struct client *client, 
 {
     if (engine->clients.queued >= CROWDED)
         queued_max = CROWDED_QUEUED_MAX;
-    return client->queued >= queued_max || client->chores >= CHORES_MAX ||
+    return client->queued >= queued_max || client->admin_requests >= ADMIN_REQUESTS_MAX ||
            rpc_backlog(client->link) > BACKLOG_MAX || rpc_is_over_quota(client->link) ||
            (client->queued > 0 && !engine_has_buffers(engine, SHARE_REQUESTS, 0));
 }
@@ -227,13 +227,13 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
     }
 
     enum buffer_share share = share_of(engine, client, body->left);
-    struct request *request = engine_allocate(engine, share, sizeof(*request) + body->left);
+    struct client_request *request = engine_allocate(engine, share, sizeof(*request) + body->left);
 
     if (request == NULL) {
         client_answer(engine, handle, header->tag, WIRE_RETRY, ENGINE_SHORT_TEXT);
         return;
     }
-    *request = (struct request){
+    *request = (struct client_request){
         .client = handle,
         .header = *header,
         .arrived_ns = engine->now_ns,
@@ -246,9 +246,9 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
     engine->clients.queued++;
 }
 
-struct request *clients_next_request(struct engine *engine)
+struct client_request *clients_next_request(struct engine *engine)
 {
-    struct request *request;
+    struct client_request *request;
 
     while ((request = STAILQ_FIRST(&engine->requests)) != NULL) {
         struct client *client = client_find(engine, request->client);

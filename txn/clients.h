@@ -6,8 +6,8 @@
 struct client {
     struct rpc_link *link; /* NULL while the slot is free */
     uint32_t generation;
-    unsigned queued; /* requests that have not started */
-    unsigned chores; /* and those that are not transactions */
+    unsigned queued;         /* requests that have not started */
+    unsigned admin_requests; /* and those that are not transactions */
     bool paused;
     LIST_ENTRY(client) list; /* free or paused */
 };
@@ -38,7 +38,7 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
                    struct reader *body);
 
 /* Takes the oldest queued request; NULL if there is none. The caller frees it. */
-struct request *clients_next_request(struct engine *engine);
+struct client_request *clients_next_request(struct engine *engine);
 
 /* Pauses a client that has too much outstanding. Call it after taking its messages. */
 void client_throttle(struct engine *engine, struct client *client);

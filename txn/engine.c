@@ -5,7 +5,7 @@
 
 #include "txn/backoff.h"
 #include "txn/interactive.h"
-#include "txn/listing.h"
+#include "txn/scan_page.h"
 
 /* Rows in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting. */
 #define ROWS_PER_TURN 2048
@@ -160,7 +160,7 @@ void engine_start(struct txn *txn, unsigned procedure)
     } else if (procedure == PROCEDURE_COMMIT) {
         txn->run = interactive_commit;
     } else if (procedure != PROCEDURE_END) {
-        txn->run = procedure == PROCEDURE_READ ? interactive_read : listing_page;
+        txn->run = procedure == PROCEDURE_READ ? interactive_read : scan_page;
         txn->read_only = true;
     }
     engine_begin_attempt(txn);
@@ -242,7 +242,7 @@ static bool has_request(const struct engine *engine)
 
 static bool start_request(struct engine *engine)
 {
-    struct request *request = has_request(engine) ? clients_next_request(engine) : NULL;
+    struct client_request *request = has_request(engine) ? clients_next_request(engine) : NULL;
 
     if (request == NULL)
         return false;
@@ -376,7 +376,7 @@ void engine_halt(struct engine *engine)
 
 void engine_refuse(struct engine *engine, const char *reason)
 {
-    struct request *request;
+    struct client_request *request;
     struct txn *txn;
     struct txn *next;
 

@@ -7,12 +7,12 @@
 
 #include "base/histogram.h"
 #include "store/store.h"
+#include "txn/at_most_once.h"
 #include "txn/clients.h"
 #include "txn/counters.h"
 #include "txn/load.h"
 #include "txn/options.h"
 #include "txn/outbox.h"
-#include "txn/record.h"
 #include "txn/txn.h"
 
 #define ENGINE_SHORT_TEXT "the node is short of buffers: slow down, or raise buffer_memory"
@@ -125,7 +125,7 @@ struct engine {
     struct txn_list ready;
     struct txn_list parked;
     struct txn_list spare;
-    STAILQ_HEAD(, request) requests;
+    STAILQ_HEAD(, client_request) requests;
     unsigned untimed_count;
     struct untimed untimed[ENGINE_BATCH];
 

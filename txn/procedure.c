@@ -1,4 +1,4 @@
-/* The calls of scar_procedure.h. They check what a procedure asks for, and sets.c does it. */
+/* The calls of scar_procedure.h. They check what a procedure asks for, and row_sets.c does it. */
 #include "txn/engine.h"
 
 #define STATE_SIZE_MAX WIRE_TXN_BYTES_MAX

@@ -23,7 +23,7 @@ struct client_handle {
 };
 
 /* A client's request, from its arrival until its transaction ends. */
-struct request {
+struct client_request {
     STAILQ_ENTRY(request) queue;
     struct client_handle client;
     struct wire_request header;
@@ -116,7 +116,7 @@ struct txn {
     struct engine *engine;
     enum scar_next (*run)(struct scar_proc *proc);
     const struct catalog_module *module;
-    struct request *request;
+    struct client_request *request;
     const uint8_t *input;
     size_t input_size;
     uint64_t submitted_ns;
@@ -203,7 +203,8 @@ static inline struct access *txn_write_at(const struct txn *txn, unsigned link)
     for (struct access *access = txn_write_at(txn, (txn)->now.last_write); (access) != NULL; \
          (access) = txn_write_at(txn, (access)->next_write))
 
-/* sets.c: the read and write sets, and the memory under them. On NULL the attempt has failed. */
+/* row_sets.c: the read and write sets, and the memory under them. On NULL the attempt has failed.
+ */
 void txn_reset(struct txn *txn);
 void *txn_allocate(struct txn *txn, size_t size);
 struct access *txn_name(struct txn *txn, unsigned table, const void *key, size_t key_size);

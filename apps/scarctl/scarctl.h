@@ -50,7 +50,7 @@ typedef int command_function(struct session *session, const struct word *operand
 command_function command_get, command_put, command_del, command_call;         /* data.c */
 command_function command_begin, command_commit, command_abort, command_table; /* data.c */
 command_function command_status;                                              /* status.c */
-command_function command_wait, command_verify;                                /* health.c */
+command_function command_wait, command_verify;                                /* wait_verify.c */
 command_function command_node;                                                /* nodes.c */
 
 /* Each in the file of its name. */
@@ -131,6 +131,6 @@ void status_print_verdict(const json_t *status);
 command_function command_top;
 void top_print(const json_t *frame);
 
-/* health.c: the nodes in a mask, counted from 1. */
+/* wait_verify.c: the nodes in a mask, counted from 1. */
 json_t *json_of_nodes(uint64_t nodes);
 void print_nodes(const json_t *nodes);

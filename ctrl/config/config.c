@@ -7,23 +7,23 @@
 #include <ini.h>
 
 #include "base/text.h"
-#include "ctrl/config/reading.h"
+#include "ctrl/config/parser.h"
 #include "dataplane/rpc/key_file.h"
 
 #define FILE_SIZE_MAX (1 << 20)
 
-void reading_fail(struct reading *reading, unsigned line, const char *format, ...)
+void parser_fail(struct parser *parser, unsigned line, const char *format, ...)
 {
-    char cause[sizeof(reading->failure->text)];
+    char cause[sizeof(parser->failure->text)];
     va_list arguments;
 
     va_start(arguments, format);
     vsnprintf(cause, sizeof(cause), format, arguments);
     va_end(arguments);
     if (line == 0)
-        failure_set(reading->failure, "%s: %s", reading->config->path, cause);
+        failure_set(parser->failure, "%s: %s", parser->config->path, cause);
     else
-        failure_set(reading->failure, "%s, line %u: %s", reading->config->path, line, cause);
+        failure_set(parser->failure, "%s, line %u: %s", parser->config->path, line, cause);
 }
 
 /* Keys match whatever their letter case, and with - or a space for _. */
@@ -65,7 +65,7 @@ static const struct setting *find_similar(const struct setting *settings, const 
     return NULL;
 }
 
-static bool refuse_key(struct reading *reading, const char *key)
+static bool refuse_key(struct parser *parser, const char *key)
 {
     const struct setting *similar = NULL;
     const char *home = NULL;
@@ -77,13 +77,13 @@ static bool refuse_key(struct reading *reading, const char *key)
     else if (find_setting(table_settings, key) != NULL)
         home = "table NAME";
     if (home != NULL)
-        return FAIL_AT(reading, reading->line, "%s belongs under [%s]", key, home);
-    if (reading->current != NULL)
-        similar = find_similar(reading->current->settings, key);
+        return FAIL_AT(parser, parser->line, "%s belongs under [%s]", key, home);
+    if (parser->current != NULL)
+        similar = find_similar(parser->current->settings, key);
     if (similar != NULL)
-        return FAIL_AT(reading, reading->line, "unknown key \"%.60s\"; did you mean %s?", key,
+        return FAIL_AT(parser, parser->line, "unknown key \"%.60s\"; did you mean %s?", key,
                        similar->key);
-    return FAIL_AT(reading, reading->line, "unknown key \"%.60s\"", key);
+    return FAIL_AT(parser, parser->line, "unknown key \"%.60s\"", key);
 }
 
 static bool is_comment_or_blank(const char *text)
@@ -112,97 +112,97 @@ static char *bare_value(char *text)
     return text_trim(text);
 }
 
-static bool read_setting(struct reading *reading, const char *key, char *text)
+static bool read_setting(struct parser *parser, const char *key, char *text)
 {
-    struct section *section = reading->current;
+    struct section *section = parser->current;
     const struct setting *setting = section != NULL ? find_setting(section->settings, key) : NULL;
     struct failure expected;
 
     if (setting == NULL)
-        return refuse_key(reading, key);
+        return refuse_key(parser, key);
 
     unsigned *given = &section->lines[setting - section->settings];
     const char *value = bare_value(text);
 
     if (*given != 0)
-        return FAIL_AT(reading, reading->line, "%s was already set on line %u", key, *given);
-    *given = reading->line;
+        return FAIL_AT(parser, parser->line, "%s was already set on line %u", key, *given);
+    *given = parser->line;
     if (value == NULL)
-        return FAIL_AT(reading, reading->line, "quotes must enclose the whole value of %s", key);
+        return FAIL_AT(parser, parser->line, "quotes must enclose the whole value of %s", key);
     if (value[0] == '\0')
-        return FAIL_AT(reading, reading->line, "%s has no value; give one or remove the line", key);
+        return FAIL_AT(parser, parser->line, "%s has no value; give one or remove the line", key);
     if (!setting->read(setting, value, (char *)section->fields + setting->offset, &expected))
-        return FAIL_AT(reading, reading->line, "%s must be %s, not \"%.80s\"", setting->key,
+        return FAIL_AT(parser, parser->line, "%s must be %s, not \"%.80s\"", setting->key,
                        expected.text, value);
     return true;
 }
 
-static int on_pair(void *reading, const char *section, const char *key, const char *value)
+static int on_pair(void *parser, const char *section, const char *key, const char *value)
 {
     char text[CONFIG_LINE_MAX + 1];
 
     (void)section;
     strlcpy(text, value, sizeof(text));
-    return read_setting(reading, key, text);
+    return read_setting(parser, key, text);
 }
 
-static bool open_section(struct reading *reading, struct section *section,
+static bool open_section(struct parser *parser, struct section *section,
                          const struct setting *settings, void *fields, const char *title)
 {
     if (section->settings != NULL)
-        return FAIL_AT(reading, reading->line, "[%s] already began on line %u", section->title,
+        return FAIL_AT(parser, parser->line, "[%s] already began on line %u", section->title,
                        section->line);
-    *section = (struct section){.settings = settings, .fields = fields, .line = reading->line};
+    *section = (struct section){.settings = settings, .fields = fields, .line = parser->line};
     strlcpy(section->title, title, sizeof(section->title));
     for (const struct setting *setting = settings; setting->key != NULL; setting++) {
         if (setting->preset != NULL)
             setting->read(setting, setting->preset, (char *)fields + setting->offset,
-                          reading->failure);
+                          parser->failure);
     }
-    reading->current = section;
+    parser->current = section;
     return true;
 }
 
-static bool open_member(struct reading *reading, const char *title, const char *number_text)
+static bool open_member(struct parser *parser, const char *title, const char *number_text)
 {
     unsigned number = (unsigned)strtonum(number_text, 1, WIRE_NODES_MAX, NULL);
 
     if (number == 0)
-        return FAIL_AT(reading, reading->line, "nodes are numbered from [node 1] to [node %d]",
+        return FAIL_AT(parser, parser->line, "nodes are numbered from [node 1] to [node %d]",
                        WIRE_NODES_MAX);
-    return open_section(reading, &reading->members[number - 1], member_settings,
-                        &reading->config->members[number - 1], title);
+    return open_section(parser, &parser->members[number - 1], member_settings,
+                        &parser->config->members[number - 1], title);
 }
 
-static bool open_table(struct reading *reading, const char *title, const char *name)
+static bool open_table(struct parser *parser, const char *title, const char *name)
 {
     static const struct setting rule = {.max = WIRE_NAME_MAX};
-    struct config *config = reading->config;
+    struct config *config = parser->config;
     struct failure expected;
     unsigned index = 0;
 
     while (index < config->table_count && strcmp(config->tables[index].name, name) != 0)
         index++;
     if (index == WIRE_TABLES_MAX)
-        return FAIL_AT(reading, reading->line, "there are too many tables");
+        return FAIL_AT(parser, parser->line, "there are too many tables");
     if (name[0] == '\0')
-        return FAIL_AT(reading, reading->line, "a table needs a name, as in [table accounts]");
+        return FAIL_AT(parser, parser->line, "a table needs a name, as in [table accounts]");
     if (!value_name(&rule, name, config->tables[index].name, &expected))
-        return FAIL_AT(reading, reading->line, "a table's name must be %s", expected.text);
+        return FAIL_AT(parser, parser->line, "a table's name must be %s", expected.text);
     if (index == config->table_count)
         config->table_count++;
-    return open_section(reading, &reading->tables[index], table_settings, &config->tables[index],
+    return open_section(parser, &parser->tables[index], table_settings, &config->tables[index],
                         title);
 }
 
 /* Headings do not go to inih, which cuts long ones short and hides those with no keys. */
-static bool read_heading(struct reading *reading, char *line)
+static bool read_heading(struct parser *parser, char *line)
 {
     char *end = strchr(line, ']');
     char argument[CONFIG_LINE_MAX + 1];
 
     if (end == NULL || !is_comment_or_blank(end + 1))
-        return FAIL_AT(reading, reading->line, "a heading must end in ] and stand alone");
+        return FAIL_AT(parser, parser->line, "a heading must end in ] and stand alone");
     *end = '\0';
 
     const char *title = text_trim(line + 1);
@@ -213,44 +213,44 @@ static bool read_heading(struct reading *reading, char *line)
     const char *name = bare_value(text_trim(argument));
 
     if (strcasecmp(title, "scar") == 0)
-        return open_section(reading, &reading->scar, scar_settings, reading->config, "scar");
+        return open_section(parser, &parser->scar, scar_settings, parser->config, "scar");
     if (name != NULL && length == 4 && strncasecmp(title, "node", length) == 0)
-        return open_member(reading, title, name);
+        return open_member(parser, title, name);
     if (name != NULL && length == 5 && strncasecmp(title, "table", length) == 0)
-        return open_table(reading, title, name);
-    return FAIL_AT(reading, reading->line,
+        return open_table(parser, title, name);
+    return FAIL_AT(parser, parser->line,
                    "unknown section [%.80s]; there are [scar], [node NUMBER] and [table NAME]",
                    title);
 }
 
-static bool read_line(struct reading *reading, char *line)
+static bool read_line(struct parser *parser, char *line)
 {
     if (is_comment_or_blank(line))
         return true;
     if (strlen(line) > CONFIG_LINE_MAX)
-        return FAIL_AT(reading, reading->line, "the line is over %d bytes long", CONFIG_LINE_MAX);
+        return FAIL_AT(parser, parser->line, "the line is over %d bytes long", CONFIG_LINE_MAX);
     if (line[0] == '[')
-        return read_heading(reading, line);
-    reading_fail(reading, reading->line, "expected KEY = VALUE, not \"%.80s\"", line);
+        return read_heading(parser, line);
+    parser_fail(parser, parser->line, "expected KEY = VALUE, not \"%.80s\"", line);
     return ini_parse_string(line, on_pair, reading) == 0;
 }
 
-static bool read_text(struct reading *reading, char *text)
+static bool read_text(struct parser *parser, char *text)
 {
     ini_max_line = CONFIG_LINE_MAX + 3;
     ini_allow_inline_comments = false; /* it would find them between quotes too */
     while (text != NULL) {
-        reading->line++;
-        if (!read_line(reading, text_trim(strsep(&text, "\n"))))
+        parser->line++;
+        if (!read_line(parser, text_trim(strsep(&text, "\n"))))
             return false;
     }
-    return config_apply_rules(reading);
+    return config_apply_rules(parser);
 }
 
 bool config_parse(struct config *config, const char *path, const void *bytes, size_t size,
                   struct failure *failure)
 {
-    struct reading reading = {.config = config, .failure = failure};
+    struct parser parser = {.config = config, .failure = failure};
     struct failure cause;
     char *text = text_decode(bytes, size, &cause);
 
@@ -258,9 +258,9 @@ bool config_parse(struct config *config, const char *path, const void *bytes, si
     strlcpy(config->path, path, sizeof(config->path));
     node_config_defaults(&config->node);
     if (text == NULL)
-        return FAIL_AT(&reading, 0, "%s", cause.text);
+        return FAIL_AT(&parser, 0, "%s", cause.text);
 
-    bool valid = read_text(&reading, text);
+    bool valid = read_text(&parser, text);
 
     free(text);
     return valid;

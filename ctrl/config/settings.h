@@ -26,7 +26,7 @@ extern const struct setting scar_settings[];   /* in a struct config */
 extern const struct setting member_settings[]; /* in a struct config_member */
 extern const struct setting table_settings[];  /* in a struct config_table */
 
-/* values.c */
+/* value_parsers.c */
 value_reader value_count;    /* unsigned */
 value_reader value_size;     /* uint64_t bytes */
 value_reader value_duration; /* uint64_t ns, from the unit that the key ends in */

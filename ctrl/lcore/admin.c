@@ -256,8 +256,8 @@ static void refuse_malformed(struct engine *engine, struct client_handle client,
                   "the request is malformed, or of a kind that this server does not know");
 }
 
-void worker_do_chore(struct worker *worker, struct client_handle handle,
-                     const struct wire_request *request, struct reader *body)
+void admin_serve(struct worker *worker, struct client_handle handle,
+                 const struct wire_request *request, struct reader *body)
 {
     struct engine *engine = &worker->engine;
 
@@ -300,7 +300,7 @@ void worker_serve(struct worker *worker, struct client *client, const struct rpc
              request.kind == WIRE_COMMIT || request.kind == WIRE_CALL)
         client_submit(engine, client, &request, &body);
     else
-        chores_submit(worker, client, &request, &body);
+        admin_queue_submit(worker, client, &request, &body);
 }
 
 void worker_audit(struct worker *worker, struct node_audit *audit)

@@ -144,7 +144,8 @@ static void on_datagram(void *context, struct rpc_address from, const uint8_t *d
     /* Without keys an echo would prove nothing, and only delay the first contact. */
     note.heartbeat.unproven =
         worker->config->key.role != RPC_ROLE_NONE &&
-        !freshness_admit(&worker->freshness, &note.heartbeat.body, echo, worker->engine.now_ns);
+        !heartbeat_filter_admit(&worker->heartbeat_filter, &note.heartbeat.body, echo,
+                                worker->engine.now_ns);
     worker->engine.counters.heartbeats_stale += note.heartbeat.unproven;
     /* Before its first view, a node may not know whom to send the heartbeats that are echoed. */
     if (!note.heartbeat.unproven || worker->view.id == 0)
@@ -241,9 +242,9 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     worker->lcore = lcore;
     worker->status = (struct status){
         .reachable = node_bit(config->self), .refusing = true, .reason = "the node is starting"};
-    worker->freshness.incarnation = shared->incarnation;
-    worker->freshness.failure_timeout_ns = config->failure_timeout_ns;
-    STAILQ_INIT(&worker->chores.queue);
+    worker->heartbeat_filter.incarnation = shared->incarnation;
+    worker->heartbeat_filter.failure_timeout_ns = config->failure_timeout_ns;
+    STAILQ_INIT(&worker->admin_queue.queue);
     STAILQ_INIT(&worker->verifier.queue);
     STAILQ_INIT(&worker->pin.saved);
     roster_of_config(&worker->view.roster, config);
@@ -275,7 +276,8 @@ static void take_note(struct worker *worker, const struct note *note)
     switch (note->kind) {
     case NOTE_HEARTBEAT:
         heartbeat_put(datagram, &note->heartbeat.body);
-        freshness_put_echo(&worker->freshness, note->heartbeat.to, datagram + HEARTBEAT_SIZE);
+        heartbeat_filter_put_echo(&worker->heartbeat_filter, note->heartbeat.to,
+                                  datagram + HEARTBEAT_SIZE);
         rpc_send_datagram(worker->rpc, note->heartbeat.address, datagram, sizeof(datagram));
         break;
     case NOTE_INSTALL:
@@ -329,8 +331,8 @@ uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, un
     engine->lease_until_ns = atomic_load_explicit(&shared->lease_until_ns, memory_order_relaxed);
     if (count > 0)
         rpc_receive(worker->rpc, packets, count, engine->now_ns);
-    if (worker->chores.count > 0)
-        due_ns = chores_poll(worker);
+    if (worker->admin_queue.count > 0)
+        due_ns = admin_queue_poll(worker);
     if (worker->barrier.phase != BARRIER_STOPPED && !engine->failed)
         due_ns = earliest(due_ns, serve(worker));
     due_ns = earliest(due_ns, poll_disk(worker));

@@ -4,12 +4,12 @@
  */
 #pragma once
 
+#include "ctrl/lcore/admin_queue.h"
+#include "ctrl/lcore/backup_pin.h"
 #include "ctrl/lcore/barrier.h"
 #include "ctrl/lcore/catchup.h"
-#include "ctrl/lcore/chores.h"
 #include "ctrl/lcore/durability.h"
-#include "ctrl/lcore/freshness.h"
-#include "ctrl/lcore/pin.h"
+#include "ctrl/lcore/heartbeat_filter.h"
 #include "ctrl/lcore/verify.h"
 #include "ctrl/shared.h"
 
@@ -35,7 +35,7 @@ struct worker {
     unsigned peer_end; /* past the view's highest lcore */
     uint64_t starved_until_ns;
     struct barrier barrier;
-    struct chores chores;
+    struct admin_queue admin_queue;
     struct verifier verifier;
     struct pin pin;
     struct durability durability;
@@ -45,7 +45,7 @@ struct worker {
     struct engine engine;
     struct catchup catchup;
     struct view view;
-    struct freshness freshness;
+    struct heartbeat_filter heartbeat_filter;
     struct histogram epoch_time;   /* from an epoch's first work here to its commit */
     struct histogram barrier_time; /* from its close */
     struct wire_map map;           /* scratch */
@@ -86,7 +86,7 @@ void worker_finish_install(struct worker *worker);
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);
 
 /* admin.c */
-void worker_do_chore(struct worker *worker, struct client_handle handle,
-                     const struct wire_request *request, struct reader *body);
+void admin_serve(struct worker *worker, struct client_handle handle,
+                 const struct wire_request *request, struct reader *body);
 void worker_list_counters(const struct worker *worker, struct node_listing *copy);
 void worker_audit(struct worker *worker, struct node_audit *audit);

@@ -2,9 +2,9 @@ node_sources += files(
   'control.c',
   'cut.c',
   'detector.c',
-  'draft.c',
   'explain.c',
   'health.c',
+  'next_view.c',
   'placement.c',
   'planner.c',
 )

@@ -2,7 +2,7 @@
  * How the next view is worked out, on the control thread.
  *
  *   planner.c     when to propose one
- *   draft.c       its roster and members
+ *   next_view.c   its roster and members
  *   cut.c         where a cold view resumes from the logs
  *   placement.c   where its partitions live
  */

@@ -25,7 +25,7 @@ test('log_lines', executable('test_log_lines', 'test_log_lines.c',
   dependencies: [host_dep, cli_dep, thread_dep, cmocka_dep]))
 test('raft_tunnel', executable('test_raft_tunnel', 'test_raft_tunnel.c',
   dependencies: [host_dep, cmocka_dep]))
-test('freshness', executable('test_freshness', 'test_freshness.c',
+test('heartbeat_filter', executable('test_heartbeat_filter', 'test_heartbeat_filter.c',
   dependencies: [node_dep, cmocka_dep]))
 test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
   dependencies: [host_dep, cmocka_dep]))
@@ -38,7 +38,7 @@ endforeach
 test('store', executable('test_store', 'test_store.c', dependencies: [store_dep, cmocka_dep]))
 
 rig_lib = static_library('rig', 'rig.c', dependencies: [node_dep, cmocka_dep])
-foreach name : ['hazards', 'paper', 'pin', 'pressure']
+foreach name : ['hazards', 'paper', 'backup_pin', 'pressure']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),
     link_with: rig_lib, dependencies: [node_dep, cmocka_dep]))
 endforeach

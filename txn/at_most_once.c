@@ -3,7 +3,7 @@
  * Key of a record: u16 partition, u16 slot, u64 client. Value: u64 sequence, u8 status, u8 whether
  * it was anomalous, and the reply. The partition is big-endian, as a table's prefix is.
  */
-#include "txn/record.h"
+#include "txn/at_most_once.h"
 
 #include "store/scan.h"
 #include "txn/engine.h"

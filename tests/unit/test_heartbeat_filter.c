@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "ctrl/lcore/freshness.h"
+#include "ctrl/lcore/heartbeat_filter.h"
 
 #define TIMEOUT_NS 200
 #define BEAT_NS 20
@@ -16,12 +16,13 @@ struct datagram {
     uint8_t echo[BEAT_ID_SIZE];
 };
 
-static struct freshness nodes[2];
+static struct heartbeat_filter nodes[2];
 static uint64_t now_ns;
 
 static void start(unsigned node, uint64_t incarnation)
 {
-    nodes[node] = (struct freshness){.incarnation = incarnation, .failure_timeout_ns = TIMEOUT_NS};
+    nodes[node] =
+        (struct heartbeat_filter){.incarnation = incarnation, .failure_timeout_ns = TIMEOUT_NS};
 }
 
 static struct datagram beat(unsigned from)
@@ -31,14 +32,14 @@ static struct datagram beat(unsigned from)
     };
 
     now_ns += BEAT_NS;
-    freshness_put_echo(&nodes[from], !from, datagram.echo);
+    heartbeat_filter_put_echo(&nodes[from], !from, datagram.echo);
     return datagram;
 }
 
 static bool counts(struct datagram datagram)
 {
-    return freshness_admit(&nodes[!datagram.heartbeat.node], &datagram.heartbeat,
-                           reader_of(datagram.echo, sizeof(datagram.echo)), now_ns);
+    return heartbeat_filter_admit(&nodes[!datagram.heartbeat.node], &datagram.heartbeat,
+                                  reader_of(datagram.echo, sizeof(datagram.echo)), now_ns);
 }
 
 static void assert_contact(void)

@@ -11,7 +11,7 @@ struct section {
     unsigned lines[SETTINGS_MAX]; /* where each setting was given, or 0 */
 };
 
-struct reading {
+struct parser {
     struct config *config;
     struct failure *failure;
     unsigned line;
@@ -22,12 +22,12 @@ struct reading {
 };
 
 /* Records the cause, after the file's name and the line unless that is 0. */
-__attribute__((format(printf, 3, 4))) void reading_fail(struct reading *reading, unsigned line,
-                                                        const char *format, ...);
-#define FAIL_AT(...) (reading_fail(__VA_ARGS__), false)
+__attribute__((format(printf, 3, 4))) void parser_fail(struct parser *parser, unsigned line,
+                                                       const char *format, ...);
+#define FAIL_AT(...) (parser_fail(__VA_ARGS__), false)
 
 /* The line that gave this setting, or 0. */
 unsigned section_line_of(const struct section *section, const char *key);
 
 /* Checks the settings against each other, and derives what follows from them. */
-bool config_apply_rules(struct reading *reading);
+bool config_apply_rules(struct parser *parser);

@@ -25,15 +25,15 @@ struct contact {
     uint64_t fresh_ns;
 };
 
-struct freshness {
+struct heartbeat_filter {
     uint64_t incarnation; /* of this node */
     uint64_t failure_timeout_ns;
     struct contact contacts[WIRE_NODES_MAX];
 };
 
 /* Writes the echo that follows a heartbeat to this node. */
-void freshness_put_echo(const struct freshness *freshness, unsigned node, uint8_t *at);
+void heartbeat_filter_put_echo(const struct heartbeat_filter *filter, unsigned node, uint8_t *at);
 
 /* Notes a heartbeat whose signature is good, and says whether it counts. */
-bool freshness_admit(struct freshness *freshness, const struct heartbeat *heartbeat,
-                     struct reader echo, uint64_t now_ns);
+bool heartbeat_filter_admit(struct heartbeat_filter *filter, const struct heartbeat *heartbeat,
+                            struct reader echo, uint64_t now_ns);

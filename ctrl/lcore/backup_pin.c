@@ -1,8 +1,8 @@
-#include "ctrl/lcore/pin.h"
+#include "ctrl/lcore/backup_pin.h"
 
 #include "ctrl/lcore/worker.h"
 #include "store/scan.h"
-#include "txn/listing.h"
+#include "txn/scan_page.h"
 
 #define PAGE_SIZE (256U << 10)
 #define IDLE_NS 10000000000ULL

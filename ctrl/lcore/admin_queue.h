@@ -8,22 +8,22 @@
 
 struct worker;
 
-struct chore {
-    STAILQ_ENTRY(chore) queue;
+struct admin_request {
+    STAILQ_ENTRY(request) queue;
     struct client_handle client;
     struct wire_request header;
     size_t size;
     uint8_t body[];
 };
 
-struct chores {
-    STAILQ_HEAD(, chore) queue;
+struct admin_queue {
+    STAILQ_HEAD(, admin_request) queue;
     unsigned count;
 };
 
 /* Queues a request, or answers at once if its client may not make it, or not now. */
-void chores_submit(struct worker *worker, struct client *client, const struct wire_request *header,
-                   struct reader *body);
+void admin_queue_submit(struct worker *worker, struct client *client,
+                        const struct wire_request *header, struct reader *body);
 
 /* Returns when it next has work. */
-uint64_t chores_poll(struct worker *worker);
+uint64_t admin_queue_poll(struct worker *worker);
