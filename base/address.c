@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <bsd/stdlib.h>
 #include <stdio.h>
+#include <string.h>
 
 struct address_text ip_text(uint32_t ip)
 {
@@ -13,7 +14,7 @@ struct address_text ip_text(uint32_t ip)
     return result;
 }
 
-struct address_text address_text(struct rpc_address address)
+struct address_text address_text(struct address address)
 {
     struct address_text result = ip_text(address.ip);
     size_t length = strlen(result.text);
@@ -32,7 +33,7 @@ bool ip_parse(const char *text, uint32_t *ip)
     return true;
 }
 
-bool address_parse(const char *text, uint16_t default_port, struct rpc_address *address)
+bool address_parse(const char *text, uint16_t default_port, struct address *address)
 {
     size_t length = strcspn(text, ":");
     char ip[INET_ADDRSTRLEN] = "";
@@ -46,7 +47,7 @@ bool address_parse(const char *text, uint16_t default_port, struct rpc_address *
     return address->port != 0 && ip_parse(ip, &address->ip);
 }
 
-struct sockaddr_in address_for_kernel(struct rpc_address address)
+struct sockaddr_in address_for_kernel(struct address address)
 {
     return (struct sockaddr_in){
         .sin_family = AF_INET,

@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "base/units.h"
+
 #define LOG_LINE_MAX 1024
 
 void log_line(const char *format, ...)
@@ -23,5 +25,5 @@ void log_line(const char *format, ...)
     strvis(escaped, text, VIS_OCTAL | VIS_NL | VIS_TAB);
     clock_gettime(CLOCK_REALTIME, &now);
     strftime(seconds, sizeof(seconds), "%FT%T", gmtime_r(&now.tv_sec, &calendar));
-    fprintf(stderr, "%s.%03ldZ %s\n", seconds, now.tv_nsec / 1000000, escaped);
+    fprintf(stderr, "%s.%03ldZ %s\n", seconds, now.tv_nsec / (long)NS_PER_MS, escaped);
 }

@@ -1,6 +1,6 @@
 /*
- * Fast, seeded random numbers for the workloads: a counter folded through one wide product, after
- * Wang Yi's wyrand. Not for secrets. A stream belongs to one thread.
+ * Fast, seeded random numbers: a counter folded through one wide product, after Wang Yi's
+ * wyrand. Not for secrets. A stream belongs to one thread.
  */
 #pragma once
 

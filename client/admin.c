@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/units.h"
 #include "client/core.h"
 
 #define WAIT_PATIENCE_MS 50 /* for the first survey; it doubles while a member stays silent */

@@ -9,7 +9,7 @@
 
 #include "client/core.h"
 
-struct channel *channel_at(struct scar_client *client, struct rpc_address address)
+struct channel *channel_at(struct scar_client *client, struct address address)
 {
     struct channel *channel;
 
@@ -213,7 +213,7 @@ static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause
         requests_give_up(context);
 }
 
-static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
+static void on_datagram(void *context, struct address from, const uint8_t *data, size_t size)
 {
     (void)context;
     (void)from;
@@ -221,7 +221,7 @@ static void on_datagram(void *context, struct rpc_address from, const uint8_t *d
     (void)size;
 }
 
-static void transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     const struct scar_client *client = context;
 

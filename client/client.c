@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/units.h"
 #include "client/admin.h"
 #include "client/core.h"
 #include "client/transaction.h"
@@ -45,20 +46,11 @@ uint64_t client_now_ns(struct scar_client *client)
     return client->now_ns;
 }
 
-/* SplitMix64. */
-static uint64_t next_random(struct scar_client *client)
-{
-    uint64_t bits = client->random += 0x9e3779b97f4a7c15ULL;
-
-    bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9ULL;
-    bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebULL;
-    return bits ^ (bits >> 31);
-}
-
 uint64_t client_backoff_ns(struct scar_client *client, unsigned retries, uint64_t first_ns,
                            uint64_t longest_ns)
 {
-    return 1 + next_random(client) % MIN(first_ns << MIN(retries, DOUBLINGS_MAX), longest_ns);
+    return 1 +
+           random_next(&client->random) % MIN(first_ns << MIN(retries, DOUBLINGS_MAX), longest_ns);
 }
 
 struct scar_client *scar_create(void)
@@ -119,7 +111,7 @@ static void detach(struct scar_client *client)
 }
 
 enum scar_status transport_attach(struct scar_client *client, const struct transport *transport,
-                                  const struct rpc_address *seeds, unsigned seed_count)
+                                  const struct address *seeds, unsigned seed_count)
 {
     struct rpc_config config = {
         .packet_size = RPC_PACKET_DEFAULT,
@@ -132,10 +124,10 @@ enum scar_status transport_attach(struct scar_client *client, const struct trans
         return client_error(client, SCAR_INVALID, "the client is already connected or connecting");
     detach(client);
     client->transport = *transport;
-    client->random = transport->seed;
-    client->id = next_random(client);
-    client->routing.next_partition = next_random(client) % WIRE_PARTITIONS_MAX;
-    config.seed = next_random(client);
+    client->random.counter = transport->seed;
+    client->id = random_next(&client->random);
+    client->routing.next_partition = random_next(&client->random) % WIRE_PARTITIONS_MAX;
+    config.seed = random_next(&client->random);
     host.context = client;
     client->rpc = rpc_create(&config, &host);
     if (client->rpc == NULL)
@@ -158,7 +150,7 @@ enum scar_status transport_attach(struct scar_client *client, const struct trans
 enum scar_status scar_connect_async(struct scar_client *client, const char *cluster,
                                     scar_callback *done, void *context)
 {
-    struct rpc_address seeds[TRANSPORT_SEEDS_MAX];
+    struct address seeds[TRANSPORT_SEEDS_MAX];
     char error[TRANSPORT_ERROR_MAX];
     unsigned count = transport_resolve(cluster, seeds, error);
     struct transport transport;

@@ -12,11 +12,12 @@
 #include <bsd/sys/queue.h>
 
 #include "base/failure.h"
+#include "base/random.h"
+#include "base/units.h"
 #include "client/alarms.h"
 #include "client/slots.h"
 #include "client/transport.h"
 
-#define NS_PER_MS 1000000ULL
 #define CLIENT_TIMEOUT_DEFAULT_MS 5000
 #define CLIENT_REQUESTS_MAX SLOTS_MAX
 #define CLIENT_MESSAGE_MAX 512
@@ -87,7 +88,7 @@ TAILQ_HEAD(request_list, request);
 struct channel {
     STAILQ_ENTRY(channel) entry;
     struct scar_client *client;
-    struct rpc_address address;
+    struct address address;
     struct rpc_link *link;
     int node;      /* NO_NODE for a seed that no map has named */
     unsigned home; /* for the records of requests that start here */
@@ -124,7 +125,7 @@ struct scar_client {
     struct rpc *rpc; /* NULL until attached */
     uint64_t id;
     uint64_t sequence;
-    uint64_t random;
+    struct random random;
     uint64_t now_ns;
     uint64_t timeout_ns;
     uint64_t finished; /* requests, ever */
@@ -213,7 +214,7 @@ void requests_destroy(struct scar_client *client);
 
 extern const struct rpc_host channel_host; /* all but its context, which is the client */
 
-struct channel *channel_at(struct scar_client *client, struct rpc_address address); /* or NULL */
+struct channel *channel_at(struct scar_client *client, struct address address); /* or NULL */
 bool channel_send(struct channel *channel, struct request *request); /* false if memory is out */
 void channel_probe(struct channel *channel); /* asks for the map, unless it has just done so */
 void channel_close(struct channel *channel);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/units.h"
 #include "client/core.h"
 
 #define BODY_MIN 128
@@ -313,7 +314,7 @@ static void expire(struct scar_client *client, struct request *request)
     fail(client, request, unknown, cause);
 }
 
-static struct request *earliest(const struct scar_client *client)
+static struct request *first_request(const struct scar_client *client)
 {
     return (struct request *)alarms_first(&client->alarms);
 }
@@ -337,7 +338,7 @@ void requests_run_alarms(struct scar_client *client)
 {
     /* Bounded, since callbacks may add alarms that are due at once. */
     for (size_t left = client->alarms.count; left > 0; left--) {
-        struct request *request = earliest(client);
+        struct request *request = first_request(client);
 
         if (request == NULL || request->alarm.due_ns > client->now_ns)
             break;
@@ -371,7 +372,7 @@ void requests_give_up(struct scar_client *client)
 void requests_expire_all(struct scar_client *client)
 {
     while (client->alarms.count > 0)
-        expire(client, earliest(client));
+        expire(client, first_request(client));
 }
 
 void requests_destroy(struct scar_client *client)

@@ -19,8 +19,7 @@ enum outcome {
 };
 
 /* Adds every address of the host, so that one name may stand for the whole cluster. */
-static enum outcome resolve_seed(char *seed, struct rpc_address *seeds, unsigned *count,
-                                 char *error)
+static enum outcome resolve_seed(char *seed, struct address *seeds, unsigned *count, char *error)
 {
     const struct addrinfo hints = {.ai_family = AF_INET, .ai_socktype = SOCK_DGRAM};
     char *colon = strchr(seed, ':');
@@ -49,13 +48,13 @@ static enum outcome resolve_seed(char *seed, struct rpc_address *seeds, unsigned
          at = at->ai_next) {
         const struct sockaddr_in *address = (const struct sockaddr_in *)at->ai_addr;
 
-        seeds[(*count)++] = (struct rpc_address){ntohl(address->sin_addr.s_addr), port};
+        seeds[(*count)++] = (struct address){ntohl(address->sin_addr.s_addr), port};
     }
     freeaddrinfo(found);
     return RESOLVED;
 }
 
-unsigned transport_resolve(const char *cluster, struct rpc_address *seeds, char *error)
+unsigned transport_resolve(const char *cluster, struct address *seeds, char *error)
 {
     unsigned count = 0;
     char *copy;

@@ -24,10 +24,10 @@ static uint64_t nodes_of(const struct wire_map *map)
 }
 
 /* A number may pass to another address, and an address to another number. */
-static int node_at(const struct wire_map *map, struct rpc_address address)
+static int node_at(const struct wire_map *map, struct address address)
 {
     for (unsigned node = 0; node < map->node_count; node++) {
-        struct rpc_address first = map->nodes[node];
+        struct address first = map->nodes[node];
 
         if (first.ip == address.ip && first.port <= address.port &&
             address.port < first.port + map->lcores)
@@ -78,7 +78,7 @@ struct channel *routing_channel(struct scar_client *client, unsigned node, unsig
 {
     struct routing *routing = &client->routing;
     struct channel *channel = routing->channels[node][lcore];
-    struct rpc_address address = routing->map.nodes[node];
+    struct address address = routing->map.nodes[node];
 
     if (channel != NULL)
         return channel;
@@ -104,7 +104,7 @@ static unsigned choose_partition(struct routing *routing, const struct request *
         return request->partition % map->partitions;
     if (request->key != NULL)
         table = find_table(routing, request->table);
-    if (table == NULL || table->placement == SCAR_PLACE_EVERYWHERE)
+    if (table == NULL || table->placement == WIRE_PLACE_EVERYWHERE)
         return routing->next_partition++ % map->partitions;
     return wire_partition_of(table->placement, table->prefix_size, map->partitions, request->key,
                              request->key_size);

@@ -52,7 +52,7 @@ static enum scar_status locate(struct listing *listing)
     const struct wire_map *map = &client->routing.map;
 
     for (unsigned i = 0; i < map->table_count; i++) {
-        bool everywhere = map->tables[i].placement == SCAR_PLACE_EVERYWHERE;
+        bool everywhere = map->tables[i].placement == WIRE_PLACE_EVERYWHERE;
 
         if (strcmp(map->tables[i].name, listing->table) != 0)
             continue;

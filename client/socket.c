@@ -10,9 +10,9 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "base/units.h"
 #include "client/transport.h"
 
-#define NS_PER_S 1000000000ULL
 #define SOCKET_BUFFER_BYTES (8 << 20) /* the kernel grants up to net.core.rmem_max and wmem_max */
 
 struct burst {
@@ -35,7 +35,7 @@ static uint64_t now_ns(void *context)
 
     (void)context;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * NS_PER_S + now.tv_nsec;
+    return timespec_ns(now);
 }
 
 static void flush(void *context)
@@ -51,7 +51,7 @@ static void flush(void *context)
     udp->gathered = 0;
 }
 
-static void gather(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void gather(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct udp_socket *udp = context;
     unsigned i = udp->gathered++;
@@ -89,8 +89,7 @@ static bool wait_for_packet(void *context, uint64_t until_ns)
 
     if (until_ns <= start_ns)
         return true;
-    timeout.tv_sec = (time_t)((until_ns - start_ns) / NS_PER_S);
-    timeout.tv_nsec = (long)((until_ns - start_ns) % NS_PER_S);
+    timeout = timespec_of_ns(until_ns - start_ns);
     return ppoll(&readable, 1, &timeout, NULL) >= 0 || errno != EINTR;
 }
 

@@ -5,6 +5,7 @@
 #include <bsd/string.h>
 #include <stdlib.h>
 
+#include "base/units.h"
 #include "client/transaction.h"
 
 #define BACKOFF_FIRST_NS NS_PER_MS

@@ -8,6 +8,7 @@
 
 #include "client/scar.h"
 #include "client/wire/wire.h"
+#include "dataplane/rpc/rpc.h"
 
 #define TRANSPORT_BURST 32
 #define TRANSPORT_SEEDS_MAX WIRE_NODES_MAX
@@ -19,7 +20,7 @@ struct transport {
     int fd;        /* for scar_fd(), or -1 */
     uint64_t (*now_ns)(void *context);
     /* Copies a UDP payload of at most RPC_PACKET_DEFAULT bytes, and may lose it. */
-    void (*send)(void *context, struct rpc_address to, const uint8_t *data, size_t size);
+    void (*send)(void *context, struct address to, const uint8_t *data, size_t size);
     /* Optional: puts on the wire what send() has gathered. */
     void (*flush)(void *context);
     /* Gives up to TRANSPORT_BURST packets without waiting. They last until the next call. */
@@ -38,7 +39,7 @@ struct transport {
  * requests may follow at once, and go out when some seed has sent the map. admin_connect() waits.
  */
 enum scar_status transport_attach(struct scar_client *client, const struct transport *transport,
-                                  const struct rpc_address *seeds, unsigned seed_count);
+                                  const struct address *seeds, unsigned seed_count);
 
 /* As scar_set_key_file(). transport_attach() uses no key unless one of the two has set it. */
 void transport_set_key(struct scar_client *client, const struct rpc_key *key);
@@ -50,7 +51,7 @@ uint64_t transport_deadline_ns(const struct scar_client *client);
  * Resolves scar_connect()'s `cluster`, NULL included, into up to TRANSPORT_SEEDS_MAX addresses.
  * Returns how many, or 0 with the cause in `error`, which holds TRANSPORT_ERROR_MAX bytes.
  */
-unsigned transport_resolve(const char *cluster, struct rpc_address *seeds, char *error);
+unsigned transport_resolve(const char *cluster, struct address *seeds, char *error);
 
 /* Opens a kernel UDP socket. Returns false, with errno set, if it cannot. */
 bool transport_open_socket(struct transport *transport);

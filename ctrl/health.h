@@ -26,7 +26,7 @@ struct node_health {
 void node_health(const struct node *node, struct node_health *health);
 
 /* Enough for every procedure and every bucket of every histogram. */
-#define NODE_LISTING_MAX (512U << 10)
+#define NODE_LISTING_MAX (768U << 10)
 
 /* An lcore's counters, as a run of wire_counter. The lcore owns it while it is `pending`. */
 struct node_listing {

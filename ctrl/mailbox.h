@@ -50,7 +50,7 @@ struct note {
     union {
         struct {
             struct heartbeat body;
-            struct rpc_address address; /* of the other node */
+            struct address address; /* of the other node */
             uint64_t received_ns;
             unsigned to;   /* the node that it is for */
             bool unproven; /* it may be a replay, and tells only where its sender might be */

@@ -2,12 +2,10 @@
 
 #include <stdlib.h>
 
+#include "base/units.h"
 #include "ctrl/disk/disk.h"
 #include "ctrl/lcore/worker.h"
 #include "ctrl/membership/control.h"
-
-#define NS_PER_MS 1000000ULL
-#define NS_PER_S 1000000000ULL
 
 struct node {
     struct shared shared;

@@ -31,9 +31,9 @@ struct node_config {
     struct rpc_key key; /* the cluster's, or none */
     unsigned self;      /* from 0 */
     /* The nodes that form the cluster. From its first view on, the view's roster counts instead. */
-    unsigned node_count;                          /* past the highest */
-    struct rpc_address addresses[WIRE_NODES_MAX]; /* of lcore 0, with lcore l at port + l; or 0 */
-    struct rpc_address management[WIRE_NODES_MAX];
+    unsigned node_count;                      /* past the highest */
+    struct address addresses[WIRE_NODES_MAX]; /* of lcore 0, with lcore l at port + l; or 0 */
+    struct address management[WIRE_NODES_MAX];
     bool joining; /* this node is for a cluster that exists, and must never form one */
     bool on_disk;
     size_t checkpoint_size; /* that a log reaches, at least, before a checkpoint */
@@ -58,8 +58,8 @@ struct node_roster {
     uint64_t invited; /* they need the Raft log, and become voters once they are heard to have it */
     uint64_t draining; /* voters that give up their primaries and replicas */
     uint64_t leaving;  /* of those, the ones that then leave the roster */
-    struct rpc_address addresses[WIRE_NODES_MAX];
-    struct rpc_address management[WIRE_NODES_MAX];
+    struct address addresses[WIRE_NODES_MAX];
+    struct address management[WIRE_NODES_MAX];
 };
 
 /*
@@ -93,7 +93,7 @@ struct node_host {
      */
     uint64_t (*now_ns)(void *context);
     /* An lcore. Copies the packet, and may lose it. It may be for another lcore of this node. */
-    void (*transmit)(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+    void (*transmit)(void *context, unsigned lcore, struct address to, const uint8_t *data,
                      size_t size);
     /* An lcore; optional. Fills in the port's counters, and returns how many. */
     unsigned (*counters)(void *context, unsigned lcore, struct node_host_counter *counters);

@@ -12,7 +12,7 @@ void roster_of_config(struct node_roster *roster, const struct node_config *conf
     }
 }
 
-static bool same_address(struct rpc_address a, struct rpc_address b)
+static bool same_address(struct address a, struct address b)
 {
     return a.ip == b.ip && a.port == b.port;
 }

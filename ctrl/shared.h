@@ -46,8 +46,3 @@ static inline uint64_t shared_now_ns(const struct shared *shared)
 {
     return shared->host.now_ns(shared->host.context);
 }
-
-static inline uint64_t earliest(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}

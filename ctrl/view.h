@@ -4,8 +4,8 @@
  */
 #pragma once
 
+#include "base/nodes.h"
 #include "ctrl/node.h"
-#include "txn/engine.h"
 
 #define VIEW_PARTITIONS_MAX (WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX)
 
@@ -32,21 +32,6 @@ struct view {
     unsigned partition_count; /* with those of the tables placed everywhere */
     struct wire_partition placement[VIEW_PARTITIONS_MAX];
 };
-
-static inline uint64_t node_bit(uint64_t node)
-{
-    return 1ULL << node;
-}
-
-static inline bool has_node(uint64_t nodes, uint64_t node)
-{
-    return (nodes & node_bit(node)) != 0;
-}
-
-static inline unsigned count_nodes(uint64_t nodes)
-{
-    return (unsigned)__builtin_popcountll(nodes);
-}
 
 static inline bool view_has(const struct view *view, uint64_t node, uint64_t incarnation)
 {

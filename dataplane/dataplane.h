@@ -10,6 +10,7 @@
 #include <time.h>
 
 #include "base/failure.h"
+#include "base/units.h"
 #include "dataplane/rpc/rpc.h"
 
 #define DATAPLANE_LCORES_MAX 32
@@ -31,7 +32,7 @@ struct dataplane_config {
     /* What these leave out (device, cores, memory) is derived. No program name comes first. */
     char *const *eal_arguments;
     unsigned eal_argument_count;
-    struct rpc_address address; /* of lcore 0; lcore l is at port + l */
+    struct address address; /* of lcore 0; lcore l is at port + l */
     unsigned prefix_length;
     uint32_t gateway; /* 0 for none */
     unsigned mtu;
@@ -95,7 +96,7 @@ static inline uint64_t dataplane_now_ns(void)
     struct timespec now;
 
     clock_gettime(CLOCK_BOOTTIME, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    return timespec_ns(now);
 }
 
 /*
@@ -124,7 +125,7 @@ bool dataplane_start(struct dataplane *dataplane, dataplane_handler *handler, vo
 void dataplane_stop(struct dataplane *dataplane);
 
 /* From the handler. Copies the payload, and may lose it. It may be for an lcore of this port. */
-void dataplane_transmit(struct dataplane *dataplane, unsigned lcore, struct rpc_address to,
+void dataplane_transmit(struct dataplane *dataplane, unsigned lcore, struct address to,
                         const uint8_t *data, size_t size);
 
 /* Any thread: the handler will be called, and see what was written before this call. */

@@ -6,15 +6,17 @@
 #include <rte_lcore.h>
 #include <rte_pause.h>
 
+#include "base/units.h"
+
 /* After traffic, an answer often follows sooner than a sleep and a wake-up would take. */
 #define YIELD_NS 30000ULL
 #define TIMER_SLACK_NS 1000 /* the kernel's default would make every deadline 50 us late */
-#define SLEEP_MAX_NS 1000000000ULL
+#define SLEEP_MAX_NS NS_PER_S
 #define NAP_MIN_NS 20000ULL
 #define NAP_MAX_NS 500000ULL
 #define NAP_SHARE 8 /* a nap is this fraction of the silence so far */
 #define ANNOUNCEMENTS 6
-#define ANNOUNCE_FIRST_GAP_NS 100000000ULL
+#define ANNOUNCE_FIRST_GAP_NS (100 * NS_PER_MS)
 
 /* Tells the neighbours our MAC, which may be new. It repeats, since a link takes time to come up.
  */

@@ -135,7 +135,7 @@ void transmit_init(struct lcore *lcore)
     arp_init(&lcore->arp, &host);
 }
 
-static void route(struct lcore *lcore, struct rpc_address to, struct rte_mbuf *mbuf)
+static void route(struct lcore *lcore, struct address to, struct rte_mbuf *mbuf)
 {
     const struct interface *interface = &lcore->dataplane->interface;
     uint32_t next_hop = interface_is_on_link(interface, to.ip) ? to.ip : interface->gateway;
@@ -152,7 +152,7 @@ static void route(struct lcore *lcore, struct rpc_address to, struct rte_mbuf *m
     }
 }
 
-void dataplane_transmit(struct dataplane *dataplane, unsigned lcore, struct rpc_address to,
+void dataplane_transmit(struct dataplane *dataplane, unsigned lcore, struct address to,
                         const uint8_t *data, size_t size)
 {
     struct lcore *self = dataplane->lcores[lcore];

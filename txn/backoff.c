@@ -7,12 +7,6 @@
 /* Rivals that start each reserved epoch together could fight for ever, so some sit out. */
 #define LOCKSTEP_ABORTS 16
 
-static uint64_t next_random(struct engine *engine)
-{
-    engine->random += 0x9e3779b97f4a7c15ULL;
-    return XXH3_64bits(&engine->random, sizeof(engine->random));
-}
-
 static void park(struct txn *txn, uint64_t retry_ns)
 {
     struct engine *engine = txn->engine;
@@ -35,7 +29,7 @@ static uint64_t backoff_ns(struct engine *engine, unsigned aborts)
 {
     uint64_t unit_ns = engine->round_trip_ns / 8 + BACKOFF_MIN_NS;
 
-    return next_random(engine) %
+    return random_next(&engine->random) %
            (unit_ns << (aborts < BACKOFF_DOUBLINGS_MAX ? aborts : BACKOFF_DOUBLINGS_MAX));
 }
 
@@ -80,7 +74,8 @@ void backoff_open_epoch(struct engine *engine)
         return;
     /* The epoch may be short, and those it is reserved for must not sleep through it. */
     TAILQ_FOREACH (txn, &engine->parked, list)
-        if (is_starving(txn) && (txn->aborts < LOCKSTEP_ABORTS || next_random(engine) % 2 == 0))
+        if (is_starving(txn) &&
+            (txn->aborts < LOCKSTEP_ABORTS || random_next(&engine->random) % 2 == 0))
             txn->retry_ns = 0;
 }
 

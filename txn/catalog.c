@@ -7,6 +7,11 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+_Static_assert((int)SCAR_PLACE_HASH == WIRE_PLACE_HASH &&
+                   (int)SCAR_PLACE_PREFIX == WIRE_PLACE_PREFIX &&
+                   (int)SCAR_PLACE_EVERYWHERE == WIRE_PLACE_EVERYWHERE,
+               "a table's placement goes on the wire as it is");
+
 __attribute__((format(printf, 2, 3))) static bool refuse(struct catalog *catalog,
                                                          const char *format, ...)
 {

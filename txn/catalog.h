@@ -5,6 +5,7 @@
 #pragma once
 
 #include "client/wire/wire.h"
+#include "txn/scar_procedure.h"
 
 #define CATALOG_PROCEDURES_MAX 256
 #define CATALOG_GENERATORS_MAX 64

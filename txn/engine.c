@@ -3,6 +3,7 @@
 
 #include <assert.h>
 
+#include "base/units.h"
 #include "txn/backoff.h"
 #include "txn/interactive.h"
 #include "txn/scan_page.h"
@@ -31,7 +32,7 @@ void engine_init(struct engine *engine, const struct engine_config *config, stru
     engine->everywhere = everywhere_partition(config, config->lcore);
     engine->store = store;
     engine->buffers = buffers;
-    engine->random = config->seed;
+    engine->random = random_stream(config->seed, config->lcore);
     engine->window = WINDOW_MAX;
     engine->retry_ns = RPC_NEVER;
     engine->peers = heap_allocate(buffers, peers_size);
@@ -160,7 +161,7 @@ void engine_start(struct txn *txn, unsigned procedure)
     } else if (procedure == PROCEDURE_COMMIT) {
         txn->run = interactive_commit;
     } else if (procedure != PROCEDURE_END) {
-        txn->run = procedure == PROCEDURE_READ ? interactive_read : scan_page;
+        txn->run = procedure == PROCEDURE_READ ? interactive_read : scan_page_read;
         txn->read_only = true;
     }
     engine_begin_attempt(txn);
@@ -283,9 +284,9 @@ static void read_clock(struct engine *engine)
     for (unsigned i = 0; i < engine->untimed_count; i++) {
         uint64_t duration_ns = engine->now_ns - engine->untimed[i].submitted_ns;
 
-        histogram_add(&engine->commit_request, duration_ns);
+        histogram_add(&engine->commit_request, duration_ns, 1);
         if (engine->untimed[i].acknowledged)
-            histogram_add(&engine->latency, duration_ns);
+            histogram_add(&engine->latency, duration_ns, 1);
     }
     engine->untimed_count = 0;
 }
@@ -335,11 +336,6 @@ static unsigned run_batch(struct engine *engine)
     return rows;
 }
 
-static uint64_t earlier(uint64_t a, uint64_t b)
-{
-    return a < b ? a : b;
-}
-
 uint64_t engine_run(struct engine *engine)
 {
     uint64_t due_ns = RPC_NEVER;
@@ -352,10 +348,10 @@ uint64_t engine_run(struct engine *engine)
     if (!TAILQ_EMPTY(&engine->ready))
         return 0;
     if (engine->load.generator != NULL)
-        due_ns = earlier(due_ns, engine->load.ends_ns);
+        due_ns = earliest(due_ns, engine->load.ends_ns);
     if (has_room(engine))
-        due_ns = earlier(due_ns, load_due_ns(&engine->load));
-    return backoff_may_retry(engine) ? earlier(due_ns, engine->retry_ns) : due_ns;
+        due_ns = earliest(due_ns, load_due_ns(&engine->load));
+    return backoff_may_retry(engine) ? earliest(due_ns, engine->retry_ns) : due_ns;
 }
 
 bool engine_can_admit(struct engine *engine)

@@ -6,10 +6,13 @@
 #pragma once
 
 #include "base/histogram.h"
+#include "base/nodes.h"
+#include "base/random.h"
 #include "store/store.h"
 #include "txn/at_most_once.h"
 #include "txn/clients.h"
 #include "txn/counters.h"
+#include "txn/epoch_flags.h"
 #include "txn/load.h"
 #include "txn/options.h"
 #include "txn/outbox.h"
@@ -28,14 +31,6 @@ enum {
     PROCEDURE_COMMIT,
     PROCEDURE_END
 };
-
-/* What any lcore may ask of the whole cluster for the next epoch. */
-#define EPOCH_FULL 1U     /* a store is full: refuse writes that grow */
-#define EPOCH_STARVED 2U  /* an epoch just failed for memory: refuse writes that allocate */
-#define EPOCH_RESERVED 4U /* admit only the transactions that are starving */
-#define EPOCH_FORGET 8U   /* at-most-once records take too much memory */
-#define EPOCH_BUSY 16U    /* there is much to batch: do not hurry to close */
-#define EPOCH_PIN 32U     /* pin the epoch that has just committed, for a backup */
 
 /* How much of the buffer heap each kind of user may fill, in eighths. The RPC may fill it all. */
 enum buffer_share {
@@ -97,7 +92,7 @@ struct engine {
     struct heap *buffers;
     size_t buffer_bytes; /* those taken through engine_allocate() */
     uint64_t now_ns;
-    uint64_t random;
+    struct random random;
 
     /* Set by ctrl/. */
     uint32_t view;
@@ -248,11 +243,6 @@ void engine_begin_attempt(struct txn *txn);
 /* How an attempt ends: with an outcome, or to be tried again. It holds no lock by now. */
 void engine_finish(struct txn *txn);
 void engine_retry(struct txn *txn);
-
-#define FOR_EACH_NODE(node, mask) \
-    for (uint64_t node##_left = (mask), node; \
-         node##_left != 0 && ((node) = (uint64_t)__builtin_ctzll(node##_left), true); \
-         node##_left &= node##_left - 1)
 
 static inline unsigned engine_worker(const struct engine *engine, uint64_t node, unsigned lcore)
 {

@@ -1,9 +1,7 @@
 #include "txn/load.h"
 
+#include "base/units.h"
 #include "txn/engine.h"
-
-#define NS_PER_S 1000000000ULL
-#define NS_PER_MS 1000000ULL
 
 static void stop(struct engine *engine)
 {

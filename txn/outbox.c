@@ -195,7 +195,7 @@ static void release_chunk(struct engine *engine, const struct outbox_chunk *chun
             engine->counters.rolled_back++;
         } else if (outcome->procedure != PROCEDURE_END) {
             count(engine, outcome);
-            histogram_add(&engine->latency, engine->now_ns - outcome->submitted_ns);
+            histogram_add(&engine->latency, engine->now_ns - outcome->submitted_ns, 1);
         }
         if (outcome->origin == ORIGIN_CLIENT) {
             body_size = ((const struct held_reply *)(const void *)(outcome + 1))->size;

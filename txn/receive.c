@@ -164,7 +164,8 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
         else
             prefetch_asker(engine, &ops[i]);
     }
-    lookups_run(engine->store, lookups, requests);
+    if (requests > 0)
+        lookups_run(engine->store, lookups, requests);
     for (unsigned i = 0; i < count; i++)
         if (ops[i].type == OP_VALIDATE_REPLY)
             prefetch_leased_row(engine, &ops[i]);

@@ -52,7 +52,7 @@ static void scan_stretch(const struct store *store, const struct wire_scan *scan
         store_scan(store, scan->partition, first, stretch->last | grain, SIZE_MAX, stretch);
 }
 
-enum scar_next scan_page(struct scar_proc *proc)
+enum scar_next scan_page_read(struct scar_proc *proc)
 {
     struct txn *txn = txn_of(proc);
     const struct engine *engine = txn->engine;

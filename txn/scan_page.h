@@ -6,7 +6,7 @@
 
 #include "txn/txn.h"
 
-enum scar_next scan_page(struct scar_proc *proc);
+enum scar_next scan_page_read(struct scar_proc *proc);
 
 /* A row as a client's PUT would give it. */
 struct wire_entry entry_of_row(const struct engine *engine, const struct row *row, bool with_value);

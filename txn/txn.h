@@ -6,6 +6,7 @@
 
 #include <bsd/sys/queue.h>
 
+#include "dataplane/rpc/rpc.h"
 #include "txn/catalog.h"
 #include "txn/op.h"
 
@@ -24,7 +25,7 @@ struct client_handle {
 
 /* A client's request, from its arrival until its transaction ends. */
 struct client_request {
-    STAILQ_ENTRY(request) queue;
+    STAILQ_ENTRY(client_request) queue;
     struct client_handle client;
     struct wire_request header;
     uint64_t arrived_ns;

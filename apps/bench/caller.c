@@ -4,6 +4,7 @@
 #include <sys/param.h>
 
 #include "apps/common/cli.h"
+#include "base/units.h"
 
 #define CALLS_MAX 60000 /* leaves room among the client's 65,535 for the monitor's requests */
 #define BURST_MAX 256   /* for each worker between polls, so that replies do not pile up */

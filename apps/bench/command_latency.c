@@ -7,6 +7,7 @@
 #include "apps/common/cli.h"
 #include "apps/workloads/rows.h"
 #include "base/random.h"
+#include "base/units.h"
 
 /* The rows are in YCSB's table, clear of users' data. A key's first two bytes place it. */
 #define KEY "\0\0latency"

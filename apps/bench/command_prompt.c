@@ -11,6 +11,7 @@
 #include "apps/bench/load.h"
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
+#include "base/units.h"
 
 #define KEY_POLL_MS 10
 #define HISTORY_LINES 200

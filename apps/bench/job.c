@@ -5,6 +5,7 @@
 
 #include "apps/bench/caller.h"
 #include "apps/common/cli.h"
+#include "base/units.h"
 
 /* A generator stops by itself, so that it does not outlive a scar-bench that was killed. */
 #define GRACE_NS (3 * NS_PER_S)

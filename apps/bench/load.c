@@ -7,6 +7,7 @@
 #include "apps/bench/progress.h"
 #include "apps/common/cli.h"
 #include "apps/workloads/tpcc.h"
+#include "base/units.h"
 
 #define INFLIGHT 16
 #define WINDOW 128

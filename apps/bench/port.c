@@ -25,7 +25,7 @@ static uint64_t now_ns(void *context)
     return dataplane_now_ns();
 }
 
-static void send_packet(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void send_packet(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct port *port = context;
 

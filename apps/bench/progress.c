@@ -5,10 +5,11 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "base/units.h"
 #include "dataplane/dataplane.h"
 
-#define TERMINAL_PERIOD_NS 100000000ULL
-#define FILE_PERIOD_NS 1000000000ULL
+#define TERMINAL_PERIOD_NS (100 * NS_PER_MS)
+#define FILE_PERIOD_NS NS_PER_S
 
 static bool silent;
 static bool drawn;

@@ -7,6 +7,7 @@
 #include "apps/bench/progress.h"
 #include "apps/common/cli.h"
 #include "apps/workloads/tpcc.h"
+#include "base/units.h"
 
 #define SAMPLE_MIN_S 0.01
 #define SAMPLE_MAX_S 0.1

@@ -57,7 +57,7 @@ static bool await_service(struct session *session, struct failure *failure)
     return true;
 }
 
-bool session_attach(struct session *session, const struct rpc_address *seeds, unsigned seed_count,
+bool session_attach(struct session *session, const struct address *seeds, unsigned seed_count,
                     struct failure *failure)
 {
     if (transport_attach(session->client, &session->transport, seeds, seed_count) != SCAR_OK)
@@ -79,7 +79,7 @@ bool session_attach(struct session *session, const struct rpc_address *seeds, un
 bool session_open(struct session *session, const char *cluster, const char *key_file,
                   const struct port_options *port, struct failure *failure)
 {
-    struct rpc_address seeds[TRANSPORT_SEEDS_MAX];
+    struct address seeds[TRANSPORT_SEEDS_MAX];
     char error[TRANSPORT_ERROR_MAX];
     unsigned seed_count = transport_resolve(cluster, seeds, error);
 

@@ -4,9 +4,7 @@
 #include "base/failure.h"
 #include "client/admin.h"
 #include "client/transport.h"
-
-#define NS_PER_MS 1000000ULL
-#define NS_PER_S 1000000000ULL
+#include "txn/scar_procedure.h"
 
 /* With no address, the session uses a kernel socket. */
 struct port_options {
@@ -31,7 +29,7 @@ bool session_open(struct session *session, const char *cluster, const char *key_
                   const struct port_options *port, struct failure *failure);
 
 /* In place of session_open(), for a caller that has filled in `client`, `transport` and `seed`. */
-bool session_attach(struct session *session, const struct rpc_address *seeds, unsigned seed_count,
+bool session_attach(struct session *session, const struct address *seeds, unsigned seed_count,
                     struct failure *failure);
 
 void session_close(struct session *session);

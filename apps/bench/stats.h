@@ -1,7 +1,7 @@
 /* What happened over a stretch of time. Stretches add up. */
 #pragma once
 
-#include "apps/common/histogram.h"
+#include "apps/common/percentiles.h"
 #include "client/wire/wire.h"
 
 #define WORKERS_MAX (WIRE_NODES_MAX * WIRE_LCORES_MAX)

@@ -4,8 +4,7 @@
 #include <unistd.h>
 
 #include "apps/resp/session.h"
-
-#define MS_PER_S 1000
+#include "base/units.h"
 
 /* The first two say that Redis's own kinds of persistence are off. */
 static const char *const settings[][2] = {

@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "apps/scarctl/scarctl.h"
+#include "base/units.h"
 
 #define ANY SIZE_MAX
 #define MESSAGE_MAX 1000
@@ -114,7 +115,7 @@ uint64_t now_ms(void)
     struct timespec now;
 
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000ULL + now.tv_nsec / 1000000;
+    return timespec_ns(now) / NS_PER_MS;
 }
 
 enum scar_status session_connect(struct session *session, unsigned default_timeout_ms)

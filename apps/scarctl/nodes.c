@@ -27,9 +27,9 @@ static bool parse_node(const struct session *session, const struct word *word, u
 }
 
 static bool parse_address(const struct session *session, const struct word *word,
-                          unsigned default_port, struct rpc_address *address)
+                          unsigned default_port, struct address *address)
 {
-    struct rpc_address found[TRANSPORT_SEEDS_MAX];
+    struct address found[TRANSPORT_SEEDS_MAX];
     char error[TRANSPORT_ERROR_MAX];
     unsigned count = word->size > 0 ? transport_resolve(word->data, found, error) : 2;
 

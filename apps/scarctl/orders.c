@@ -46,7 +46,7 @@ static bool is_resume(const struct wire_order *order)
     return order->action == ORDER_ADD && order->address.ip == 0;
 }
 
-static bool same_address(struct rpc_address a, struct rpc_address b)
+static bool same_address(struct address a, struct address b)
 {
     return a.ip == b.ip && a.port == b.port;
 }

@@ -139,7 +139,7 @@ static const char *raft_role_of(const struct wire_map *map, unsigned node)
     return map->raft_voters >> node & 1 ? "voter" : "learner";
 }
 
-static json_t *json_of_address(struct rpc_address address)
+static json_t *json_of_address(struct address address)
 {
     return json_sprintf("%u.%u.%u.%u:%u", address.ip >> 24, address.ip >> 16 & 0xff,
                         address.ip >> 8 & 0xff, address.ip & 0xff, address.port);

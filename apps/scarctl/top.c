@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "apps/common/histogram.h"
+#include "apps/common/percentiles.h"
 #include "apps/scarctl/scarctl.h"
 
 #define INTERVAL_DEFAULT_MS 1000
@@ -79,8 +79,8 @@ static json_t *percentile_us(const struct rise *rise, const char *prefix, double
         if (after(name, prefix) != NULL)
             histogram_add(&histogram, strtoull(after(name, prefix), NULL, 10),
                           json_integer_value(step));
-    return histogram.count > 0 ? json_real(histogram_percentile_us(&histogram, percent))
-                               : json_null();
+    return histogram_count(&histogram) > 0 ? json_real(histogram_percentile_us(&histogram, percent))
+                                           : json_null();
 }
 
 static void describe_rise(json_t *object, const struct rise *rise)

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <linux/magic.h>
+#include <netinet/in.h>
 #include <sys/socket.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -75,7 +76,7 @@ static void check_disk_space(struct report *report, const struct config *config)
                       "free some space or lower memory: a node stops when its disk is full");
 }
 
-static int try_bind(struct rpc_address address)
+static int try_bind(struct address address)
 {
     struct sockaddr_in local = address_for_kernel(address);
     int fd = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
@@ -93,7 +94,7 @@ static int try_bind(struct rpc_address address)
 
 static void check_management(struct report *report, const struct config *config, bool running)
 {
-    struct rpc_address address = config->members[config->node.self].management;
+    struct address address = config->members[config->node.self].management;
     int error = try_bind(address);
 
     if (error == 0 || (error == EADDRINUSE && running)) {
@@ -111,7 +112,7 @@ static void check_management(struct report *report, const struct config *config,
 
 static void check_metrics(struct report *report, const struct config *config, bool running)
 {
-    struct rpc_address address = config_metrics_address(config);
+    struct address address = config_metrics_address(config);
     int error = try_bind(address);
 
     if (address.port == config->members[config->node.self].management.port) {

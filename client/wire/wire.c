@@ -29,13 +29,13 @@ static uint32_t tag_hash(const uint8_t *key, size_t key_size)
     return (uint32_t)XXH3_64bits(key, key_size);
 }
 
-unsigned wire_partition_of(enum scar_placement placement, unsigned prefix_size, unsigned partitions,
+unsigned wire_partition_of(enum wire_placement placement, unsigned prefix_size, unsigned partitions,
                            const uint8_t *key, size_t key_size)
 {
     uint32_t number = 0;
 
     assert(partitions > 0);
-    if (placement != SCAR_PLACE_PREFIX)
+    if (placement != WIRE_PLACE_PREFIX)
         return tag_hash(key, key_size) % partitions;
     if (key_size >= sizeof(number) && prefix_size >= 1 && prefix_size <= sizeof(number))
         return wire_prefix_partition(prefix_size, partitions, key);
@@ -251,14 +251,14 @@ bool wire_get_scan(struct reader *reader, struct wire_scan *scan)
     return !reader->failed;
 }
 
-uint8_t *wire_put_address(uint8_t *at, struct rpc_address address)
+uint8_t *wire_put_address(uint8_t *at, struct address address)
 {
     return put_u16(put_u32(at, address.ip), address.port);
 }
 
-struct rpc_address wire_get_address(struct reader *reader)
+struct address wire_get_address(struct reader *reader)
 {
-    struct rpc_address address = {.ip = get_u32(reader)};
+    struct address address = {.ip = get_u32(reader)};
 
     address.port = get_u16(reader);
     return address;

@@ -8,8 +8,8 @@
  */
 #pragma once
 
-#include "dataplane/rpc/rpc.h"
-#include "txn/scar_procedure.h"
+#include "base/address.h"
+#include "base/codec.h"
 
 #define WIRE_KEY_MAX 1024
 #define WIRE_VALUE_MAX (1U << 20)
@@ -210,14 +210,21 @@ enum wire_action {
 struct wire_order {
     uint8_t action;
     uint8_t node;
-    struct rpc_address address; /* ADD only */
-    struct rpc_address management;
+    struct address address; /* ADD only */
+    struct address management;
     uint64_t keep;
+};
+
+/* As enum scar_placement, which procedures use. Old programs index arrays by these values. */
+enum wire_placement {
+    WIRE_PLACE_HASH,
+    WIRE_PLACE_PREFIX,
+    WIRE_PLACE_EVERYWHERE
 };
 
 struct wire_table {
     char name[WIRE_NAME_MAX + 1];
-    uint8_t placement; /* enum scar_placement */
+    uint8_t placement; /* enum wire_placement */
     uint8_t prefix_size;
 };
 
@@ -247,7 +254,7 @@ struct wire_map {
     uint64_t reachable;               /* the nodes that this one hears, and itself */
     char protocol[8];                 /* "scar", "occ", "s2pl" or "rc" */
     char reason[WIRE_REASON_MAX + 1]; /* why this node refuses requests; empty if it serves */
-    struct rpc_address nodes[WIRE_NODES_MAX];
+    struct address nodes[WIRE_NODES_MAX];
     struct wire_partition placement[WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX];
     struct wire_table tables[WIRE_TABLES_MAX];
     uint64_t voters;   /* the cluster's nodes, dead or alive; those not leaving are its workers */
@@ -257,13 +264,13 @@ struct wire_map {
     bool on_disk;
     uint64_t raft_voters; /* they follow `voters`; 0 if this node does not know them */
     uint8_t raft_leader;  /* counted from 1, or 0 */
-    struct rpc_address management[WIRE_NODES_MAX];
+    struct address management[WIRE_NODES_MAX];
 };
 
 uint32_t wire_name_id(const char *name); /* never 0 */
 
 /* The partition of a key in a table that is not placed everywhere. */
-unsigned wire_partition_of(enum scar_placement placement, unsigned prefix_size, unsigned partitions,
+unsigned wire_partition_of(enum wire_placement placement, unsigned prefix_size, unsigned partitions,
                            const uint8_t *key, size_t key_size);
 
 /* The same, for a table placed by prefix and a key of four bytes or more. */
@@ -313,8 +320,8 @@ bool wire_get_scan(struct reader *reader, struct wire_scan *scan);
 uint8_t *wire_put_order(uint8_t *at, const struct wire_order *order);
 bool wire_get_order(struct reader *reader, struct wire_order *order);
 
-uint8_t *wire_put_address(uint8_t *at, struct rpc_address address);
-struct rpc_address wire_get_address(struct reader *reader);
+uint8_t *wire_put_address(uint8_t *at, struct address address);
+struct address wire_get_address(struct reader *reader);
 
 size_t wire_map_size(const struct wire_map *map);
 uint8_t *wire_put_map(uint8_t *at, const struct wire_map *map);

@@ -232,7 +232,7 @@ static bool read_line(struct parser *parser, char *line)
     if (line[0] == '[')
         return read_heading(parser, line);
     parser_fail(parser, parser->line, "expected KEY = VALUE, not \"%.80s\"", line);
-    return ini_parse_string(line, on_pair, reading) == 0;
+    return ini_parse_string(line, on_pair, parser) == 0;
 }
 
 static bool read_text(struct parser *parser, char *text)

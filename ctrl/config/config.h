@@ -19,8 +19,8 @@ enum durability {
 };
 
 struct config_member {
-    struct rpc_address address;
-    struct rpc_address management;
+    struct address address;
+    struct address management;
 };
 
 struct config_table {
@@ -68,10 +68,10 @@ bool config_parse(struct config *config, const char *path, const void *bytes, si
 /* Writes a path that the file gives as one that we can open; false if it is too long. */
 bool config_resolve(const struct config *config, const char *path, char resolved[PATH_MAX]);
 
-static inline struct rpc_address config_metrics_address(const struct config *config)
+static inline struct address config_metrics_address(const struct config *config)
 {
-    return (struct rpc_address){config->members[config->node.self].management.ip,
-                                (uint16_t)config->metrics_port};
+    return (struct address){config->members[config->node.self].management.ip,
+                            (uint16_t)config->metrics_port};
 }
 
 /* Fills in all but the EAL arguments. */

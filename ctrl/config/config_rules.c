@@ -64,7 +64,7 @@ static bool is_on_link(const struct config *config, uint32_t ip)
 static bool check_address(struct parser *parser, unsigned node)
 {
     const struct config *config = parser->config;
-    struct rpc_address address = config->members[node].address;
+    struct address address = config->members[node].address;
     unsigned line = section_line_of(&parser->members[node], "address");
 
     if (!ip_is_unicast(address.ip))
@@ -192,7 +192,7 @@ static bool settle_key(struct parser *parser)
 
     if (config->key_file[0] == '\0' && !config->insecure)
         return FAIL_AT(
-            reading, parser->scar.line,
+            parser, parser->scar.line,
             "[scar] needs a line such as \"key_file = /etc/scar/cluster.key\", for a key "
             "from \"scarctl key new\"; or else \"insecure = on\", which lets anyone in");
     if (config->key_file[0] == '\0')

@@ -37,4 +37,4 @@ value_reader value_name;     /* the same, in printable ASCII */
 value_reader value_device;   /* the same, less the spaces around commas and equals signs */
 value_reader value_ip;       /* uint32_t */
 value_reader value_netmask;  /* unsigned bits */
-value_reader value_address;  /* struct rpc_address; `min` is the default port */
+value_reader value_address;  /* struct address; `min` is the default port */

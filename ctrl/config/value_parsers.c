@@ -3,8 +3,10 @@
 #include <bsd/string.h>
 #include <ctype.h>
 #include <inttypes.h>
+#include <netinet/in.h>
 
 #include "base/address.h"
+#include "base/units.h"
 #include "ctrl/config/settings.h"
 #include "dataplane/net/frame.h"
 
@@ -80,8 +82,8 @@ bool value_size(const struct setting *setting, const char *text, void *field,
 static double unit_ns(const char *unit)
 {
     if (strcasecmp(unit, "ms") == 0)
-        return 1e6;
-    return strcasecmp(unit, "s") == 0 ? 1e9 : 0;
+        return NS_PER_MS;
+    return strcasecmp(unit, "s") == 0 ? NS_PER_S : 0;
 }
 
 bool value_duration(const struct setting *setting, const char *text, void *field,
@@ -207,7 +209,7 @@ bool value_netmask(const struct setting *setting, const char *text, void *field,
 bool value_address(const struct setting *setting, const char *text, void *field,
                    struct failure *failure)
 {
-    struct rpc_address *address = field;
+    struct address *address = field;
 
     if (!address_parse(text, (uint16_t)setting->min, address) ||
         !(ip_is_unicast(address->ip) || address->ip >> 24 == IN_LOOPBACKNET))

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/units.h"
 #include "ctrl/disk/disk.h"
 
 struct segment_block {

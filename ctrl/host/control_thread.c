@@ -7,8 +7,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
-
-#define SECOND_NS 1000000000
+#include "base/units.h"
 
 static sigset_t stop_signals(void)
 {
@@ -42,8 +41,7 @@ static void set_timer(struct control_thread *thread, uint64_t due_ns)
 
     /* A time of 0 would stop the timer. Any other that has passed fires it at once. */
     uint64_t at_ns = due_ns > 0 ? due_ns : 1;
-    struct itimerspec setting = {
-        .it_value = {(time_t)(at_ns / SECOND_NS), (long)(at_ns % SECOND_NS)}};
+    struct itimerspec setting = {.it_value = timespec_of_ns(at_ns)};
 
     thread->timer_ns = due_ns;
     timerfd_settime(thread->timer.fd, TFD_TIMER_ABSTIME, &setting, NULL);

@@ -12,6 +12,8 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "base/units.h"
+
 #define IDENTITY "identity"
 #define IDENTITY_NEW "identity.new"
 #define DISOWNED "disowned"
@@ -262,7 +264,7 @@ bool data_dir_open(struct data_dir *dir, const struct config *config, struct fai
     *dir = (struct data_dir){
         .config = config,
         .fd = -1,
-        .incarnation = (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000 + 1,
+        .incarnation = timespec_ns(now) / NS_PER_US + 1,
     };
     snprintf(dir->raft_path, sizeof(dir->raft_path), "%.*s/raft", CONFIG_DATA_DIR_MAX,
              config->data_dir);

@@ -30,7 +30,7 @@ static uint64_t host_now_ns(void *context)
     return dataplane_now_ns();
 }
 
-static void host_transmit(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+static void host_transmit(void *context, unsigned lcore, struct address to, const uint8_t *data,
                           size_t size)
 {
     struct server *server = context;

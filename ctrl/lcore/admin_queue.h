@@ -9,7 +9,7 @@
 struct worker;
 
 struct admin_request {
-    STAILQ_ENTRY(request) queue;
+    STAILQ_ENTRY(admin_request) queue;
     struct client_handle client;
     struct wire_request header;
     size_t size;

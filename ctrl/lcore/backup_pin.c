@@ -1,11 +1,12 @@
 #include "ctrl/lcore/backup_pin.h"
 
+#include "base/units.h"
 #include "ctrl/lcore/worker.h"
 #include "store/scan.h"
 #include "txn/scan_page.h"
 
 #define PAGE_SIZE (256U << 10)
-#define IDLE_NS 10000000000ULL
+#define IDLE_NS (10 * NS_PER_S)
 
 static void release(struct worker *worker, const char *why)
 {

@@ -1,6 +1,7 @@
 /* DRAINED is its type alone. PREPARED adds u8 flags. The link's order tells the epoch of both. */
 #include "ctrl/lcore/barrier.h"
 
+#include "base/units.h"
 #include "ctrl/lcore/worker.h"
 #include "txn/replica.h"
 
@@ -46,8 +47,8 @@ static void time_epoch(struct worker *worker)
     const struct barrier *barrier = &worker->barrier;
     uint64_t now_ns = worker->engine.now_ns;
 
-    histogram_add(&worker->epoch_time, now_ns - earliest(barrier->used_ns, barrier->closed_ns));
-    histogram_add(&worker->barrier_time, now_ns - barrier->closed_ns);
+    histogram_add(&worker->epoch_time, now_ns - earliest(barrier->used_ns, barrier->closed_ns), 1);
+    histogram_add(&worker->barrier_time, now_ns - barrier->closed_ns, 1);
 }
 
 static void commit(struct worker *worker, uint8_t flags)

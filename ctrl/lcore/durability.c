@@ -1,6 +1,7 @@
 /* Both messages are a type and a u64 epoch. */
 #include "ctrl/lcore/durability.h"
 
+#include "base/units.h"
 #include "ctrl/disk/disk.h"
 #include "ctrl/lcore/worker.h"
 
@@ -222,6 +223,6 @@ uint64_t durability_poll(struct worker *worker)
         return 0;
     }
     shared_fatal(worker->shared, "the disk has not completed a write for %.0f s",
-                 (double)hung_ns / 1e9);
+                 (double)hung_ns / (double)NS_PER_S);
     return RPC_NEVER;
 }

@@ -123,7 +123,7 @@ static void open_links(struct worker *worker)
     FOR_EACH_NODE (node, worker->view.members) {
         for (unsigned lcore = 0; lcore < worker->config->lcores; lcore++) {
             struct peer *peer = &engine->peers[engine_worker(engine, node, lcore)];
-            struct rpc_address address = worker->view.roster.addresses[node];
+            struct address address = worker->view.roster.addresses[node];
 
             worker->peer_end = engine_worker(engine, node, lcore) + 1;
             if (peer == &engine->peers[engine->self])

@@ -29,6 +29,8 @@ static bool restore(struct worker *worker, struct logged_row *rows, unsigned cou
     struct lookup lookups[LOOKUPS_MAX];
     struct row *hint; /* of no use, since a replay frees rows at once */
 
+    if (count == 0)
+        return true;
     for (unsigned i = 0; i < count; i++)
         lookups[i] = lookup_of(store, &rows[i].key, &hint);
     lookups_run(store, lookups, count);

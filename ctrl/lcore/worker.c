@@ -1,9 +1,10 @@
 #include "ctrl/lcore/worker.h"
 
+#include "base/units.h"
 #include "ctrl/disk/disk.h"
 
 /* A client that acknowledges nothing for this long has gone. */
-#define CLIENT_TIMEOUT_NS 10000000000ULL
+#define CLIENT_TIMEOUT_NS (10 * NS_PER_S)
 
 /* Clients' links may pin this part of the buffers, which is less than SHARE_REQUESTS. */
 #define CLIENT_MEMORY_DIVISOR 4
@@ -58,7 +59,7 @@ static void release(void *context, void *memory)
     heap_free(&((struct worker *)context)->buffers, memory);
 }
 
-static void transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     const struct worker *worker = context;
 
@@ -128,7 +129,7 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
         client_throttle(&worker->engine, client);
 }
 
-static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
+static void on_datagram(void *context, struct address from, const uint8_t *data, size_t size)
 {
     struct worker *worker = context;
     struct note note = {.kind = NOTE_HEARTBEAT,
@@ -173,7 +174,7 @@ static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause
 
 static struct rpc *create_rpc(struct worker *worker, uint64_t seed)
 {
-    struct rpc_address first = worker->config->addresses[worker->config->self];
+    struct address first = worker->config->addresses[worker->config->self];
     const struct rpc_config config = {
         .cluster_id = worker->config->cluster_id,
         .seed = seed,
@@ -231,7 +232,7 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
         .clients_max = config->clients_max,
         .epoch_ns = config->epoch_ns,
         .forget_after_ns = config->forget_after_ns,
-        .seed = XXH3_64bits(&seed, sizeof(seed)),
+        .seed = seed,
         .now_ns = shared->host.now_ns,
         .context = shared->host.context,
     };

@@ -82,7 +82,7 @@ void worker_install(struct worker *worker, const struct view *view);
 /* recovery.c: the rest of that, which in a cold view follows the load. */
 void worker_finish_install(struct worker *worker);
 
-/* admin.c: passes a client's message to the engine, or queues it as a chore. */
+/* admin.c: passes a client's message to the engine, or queues it. */
 void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);
 
 /* admin.c */

@@ -9,7 +9,10 @@
  *
  * A fenced view never resumes, so a report stays true however late it is read.
  */
+#include "base/units.h"
 #include "ctrl/membership/planner.h"
+#include "store/row.h"
+#include "txn/epoch_flags.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -75,7 +78,7 @@ void control_init(struct control *control, struct shared *shared, uint64_t seed)
     control->started_ns = control->now_ns;
     control->stopped_ns = control->now_ns;
     control->view_ns = control->now_ns;
-    control->random = seed;
+    control->random = random_stream(seed, 0);
     control->fingerprint = fingerprint_of(shared);
     control->standing = STANDING_ENTERING;
     control->offered = true;

@@ -9,12 +9,13 @@
  */
 #pragma once
 
+#include "base/random.h"
 #include "ctrl/shared.h"
 
 /* Another node, as this one hears it. */
 struct neighbour {
     struct heartbeat last; /* incarnation 0 until one arrives */
-    struct rpc_address caller_address;
+    struct address caller_address;
     uint64_t received_ns;
     uint64_t silent_ns;        /* not counting time in which this thread did not run */
     uint64_t mismatch_ns;      /* when it was last heard with other settings or procedures */
@@ -30,7 +31,7 @@ struct control {
     const struct node_config *config;
     uint64_t now_ns;
     uint64_t started_ns;
-    uint64_t random;
+    struct random random;
     uint64_t fingerprint;
     uint64_t founders;
     uint64_t gossip[NODE_GOSSIP_WORDS];
@@ -91,16 +92,12 @@ void control_apply(struct control *control, const uint8_t *entry, size_t size, b
 __attribute__((format(printf, 2, 3))) void control_log(const struct control *control,
                                                        const char *format, ...);
 
-/* Writes nodes as users count them, such as "1, 3". */
-#define NODE_LIST_SIZE 64
-const char *node_list(uint64_t nodes, char text[NODE_LIST_SIZE]);
-
 /* detector.c */
 void detector_advance(struct control *control, uint64_t now_ns);
 void detector_note_caller(struct control *control, const struct heartbeat *heartbeat,
-                          struct rpc_address from);
+                          struct address from);
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
-                      struct rpc_address from, uint64_t received_ns);
+                      struct address from, uint64_t received_ns);
 uint64_t detector_beat(struct control *control); /* returns when it is next due */
 uint64_t detector_hears(const struct control *control);
 uint64_t detector_mismatched(const struct control *control);

@@ -7,6 +7,7 @@
  * latest epoch that each partition has on some replica is safe. A replica that falls short of it,
  * whether by a torn tail or by old files, copies its rows afresh and overrides nothing.
  */
+#include "base/units.h"
 #include "ctrl/membership/planner.h"
 
 /* Far more than epochs can run ahead of the disks, so no log anywhere reaches the next view's. */

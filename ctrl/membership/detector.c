@@ -5,6 +5,7 @@
  * that member's heartbeat. A member that holds grants from a majority knows that no newer view has
  * committed anything, since each view has a member in that majority, and it waits out its grants.
  */
+#include "base/units.h"
 #include "ctrl/membership/control.h"
 
 #define BEATS_PER_TIMEOUT 10
@@ -47,7 +48,7 @@ static uint64_t known_nodes(const struct control *control)
     return roster_known(&control->view.roster) | control->callers;
 }
 
-static struct rpc_address address_of(const struct control *control, unsigned node)
+static struct address address_of(const struct control *control, unsigned node)
 {
     return has_node(control->callers, node) ? control->neighbours[node].caller_address
                                             : control->view.roster.addresses[node];
@@ -102,7 +103,7 @@ static bool is_alike(const struct control *control, const struct heartbeat *hear
 
 /* A blank node's file may be older than the roster, and must not hide the leader from it. */
 void detector_note_caller(struct control *control, const struct heartbeat *heartbeat,
-                          struct rpc_address from)
+                          struct address from)
 {
     struct neighbour *neighbour = &control->neighbours[heartbeat->node];
 
@@ -114,7 +115,7 @@ void detector_note_caller(struct control *control, const struct heartbeat *heart
 }
 
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
-                      struct rpc_address from, uint64_t received_ns)
+                      struct address from, uint64_t received_ns)
 {
     struct neighbour *neighbour = &control->neighbours[heartbeat->node];
 

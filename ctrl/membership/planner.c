@@ -26,8 +26,7 @@ static void propose(struct control *control)
     struct report report = REPORT_EMPTY;
 
     next->id = control->view.id + 1;
-    control->random = XXH3_64bits(&control->random, sizeof(control->random));
-    next->session = control->random;
+    next->session = random_next(&control->random);
     FOR_EACH_NODE (node, next->members) {
         next->incarnations[node] = detector_heartbeat(control, node)->incarnation;
         next->log_ids[node] = detector_heartbeat(control, node)->log_id;

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/address.h"
+#include "base/units.h"
 #include "ctrl/metrics/metrics.h"
 
 #define CONNECTIONS_MAX 64U
@@ -88,7 +89,7 @@ on_request(void *context, struct MHD_Connection *connection, const char *path, c
     return result;
 }
 
-bool http_start(struct http *http, struct rpc_address address, sample_source *source,
+bool http_start(struct http *http, struct address address, sample_source *source,
                 struct failure *failure)
 {
     struct sockaddr_in local = address_for_kernel(address);

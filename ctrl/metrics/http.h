@@ -11,6 +11,6 @@ struct http {
     sample_source *source;
 };
 
-bool http_start(struct http *http, struct rpc_address address, sample_source *source,
+bool http_start(struct http *http, struct address address, sample_source *source,
                 struct failure *failure);
 void http_stop(struct http *http);

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <sys/statvfs.h>
 
+#include "base/units.h"
 #include "ctrl/metrics/metric_names.h"
 #include "ctrl/view.h"
 
-#define NS_PER_S 1e9
 #define LABELS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 struct writer {
@@ -220,9 +220,9 @@ static void write_histogram(struct writer *writer, const struct sample *sample,
     begin_typed(writer, metric->name, "histogram", metric->help);
     for (unsigned i = 0; i < SAMPLE_BOUNDS; i++)
         fprintf(out, "scar_%s_bucket{le=\"%g\"} %" PRIu64 "\n", metric->name,
-                (double)sample_bounds_ns[i] / NS_PER_S, histogram.within[i]);
+                (double)sample_bounds_ns[i] / (double)NS_PER_S, histogram.within[i]);
     fprintf(out, "scar_%s_bucket{le=\"+Inf\"} %" PRIu64 "\n", metric->name, histogram.count);
-    fprintf(out, "scar_%s_sum %.9f\n", metric->name, histogram.sum_ns / NS_PER_S);
+    fprintf(out, "scar_%s_sum %.9f\n", metric->name, histogram.sum_ns / (double)NS_PER_S);
     fprintf(out, "scar_%s_count %" PRIu64 "\n", metric->name, histogram.count);
 }
 

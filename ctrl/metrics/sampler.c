@@ -5,19 +5,20 @@
 #include <unistd.h>
 
 #include "base/histogram.h"
+#include "base/units.h"
 
-#define US 1000ULL
-#define MS 1000000ULL
-
-#define PATIENCE_NS (1000 * MS)
-#define SPACING_NS (20 * MS) /* between samples, which bounds what scrapers can cost an lcore */
+#define PATIENCE_NS (1000 * NS_PER_MS)
+#define SPACING_NS \
+    (20 * NS_PER_MS) /* between samples, which bounds what scrapers can cost an lcore */
 #define NAP_US 500
 
 #define PROCEDURE_PREFIX "procedure/"
 
 const uint64_t sample_bounds_ns[SAMPLE_BOUNDS] = {
-    10 * US, 25 * US, 100 * US, 250 * US, 500 * US, 1 * MS,   2500 * US, 5 * MS,
-    10 * MS, 25 * MS, 50 * MS,  100 * MS, 250 * MS, 500 * MS, 1000 * MS, 5000 * MS,
+    10 * NS_PER_US,  25 * NS_PER_US,  100 * NS_PER_US,  250 * NS_PER_US,
+    500 * NS_PER_US, 1 * NS_PER_MS,   2500 * NS_PER_US, 5 * NS_PER_MS,
+    10 * NS_PER_MS,  25 * NS_PER_MS,  50 * NS_PER_MS,   100 * NS_PER_MS,
+    250 * NS_PER_MS, 500 * NS_PER_MS, 1000 * NS_PER_MS, 5000 * NS_PER_MS,
 };
 
 /* The control thread owns this while it is pending. */

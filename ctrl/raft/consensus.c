@@ -4,6 +4,7 @@
 
 #include "base/address.h"
 #include "base/log.h"
+#include "base/units.h"
 #include "ctrl/raft/raft_log.h"
 #include "ctrl/roster.h"
 
@@ -146,8 +147,8 @@ static void recall_view(struct consensus *consensus)
         node_restore(consensus->node, committed.base, committed.len);
 }
 
-static bool check_address(const struct config *config, const char *key, struct rpc_address known,
-                          struct rpc_address listed, struct failure *failure)
+static bool check_address(const struct config *config, const char *key, struct address known,
+                          struct address listed, struct failure *failure)
 {
     if (known.ip == listed.ip && known.port == listed.port)
         return true;
@@ -195,7 +196,7 @@ static void tune(struct consensus *consensus, unsigned failure_timeout_ms)
 static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct data_dir *dir)
 {
     const struct config *config = dir->config;
-    unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / 1000000);
+    unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / NS_PER_MS);
 
     raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
                         dir->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));

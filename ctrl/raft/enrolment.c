@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "base/units.h"
 #include "ctrl/raft/raft_log.h"
 #include "ctrl/roster.h"
 
@@ -73,7 +74,8 @@ static bool may_found(struct enrolment *enrolment, uint64_t heard)
 
     unsigned quarters = (founders.voters & ~heard) == 0 ? LISTEN_WITH_ALL : LISTEN_WITH_MAJORITY;
 
-    return (now_ms - enrolment->majority_ms) * 1000000 >= config->failure_timeout_ns / 4 * quarters;
+    return (now_ms - enrolment->majority_ms) * NS_PER_MS >=
+           config->failure_timeout_ns / 4 * quarters;
 }
 
 static bool poll_blank(struct enrolment *enrolment, struct failure *failure)

@@ -29,7 +29,7 @@ struct handshake {
     uv_connect_t connecting;
     raft_id callee;
     raft_id caller;
-    struct rpc_address caller_address;
+    struct address caller_address;
     struct recovery caller_recovery;
     struct raft_dialogue dialogue;
     size_t said;    /* of the dialogue, by either end */
@@ -156,7 +156,7 @@ static uv_stream_t *release(struct handshake *handshake)
     return stream;
 }
 
-static void dial(struct handshake *handshake, raft_id id, struct rpc_address address);
+static void dial(struct handshake *handshake, raft_id id, struct address address);
 
 /* Comes after the proofs, since word of a later recovery can stop this node for good. */
 static bool shares_history(struct handshake *handshake)
@@ -303,7 +303,7 @@ static void on_connected(uv_connect_t *connecting, int status)
         hand_over(handshake);
 }
 
-static void dial(struct handshake *handshake, raft_id id, struct rpc_address address)
+static void dial(struct handshake *handshake, raft_id id, struct address address)
 {
     struct sockaddr_in peer = address_for_kernel(address);
 
@@ -316,7 +316,7 @@ static void dial(struct handshake *handshake, raft_id id, struct rpc_address add
 static int transport_connect(struct raft_uv_transport *base, struct raft_uv_connect *request,
                              raft_id id, const char *text, raft_uv_connect_cb connected)
 {
-    struct rpc_address address;
+    struct address address;
 
     if (!address_parse(text, 0, &address))
         return RAFT_NOCONNECTION;
@@ -353,7 +353,7 @@ static void read_greeting(struct handshake *handshake)
     handshake->caller = get_u64(&reader);
     handshake->caller_recovery.count = get_u64(&reader);
     handshake->caller_recovery.kept = get_u64(&reader);
-    handshake->caller_address = (struct rpc_address){ip, port};
+    handshake->caller_address = (struct address){ip, port};
     if (memcmp(magic, MAGIC, MAGIC_SIZE) != 0 || handshake->caller == 0)
         refuse(handshake, "it is not a SCAR node");
     else if (version != VERSION)

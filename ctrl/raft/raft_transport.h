@@ -29,7 +29,7 @@ struct raft_transport {
     struct recovery latest; /* that any caller has told of */
     unsigned timeout_ms;
     raft_id id;
-    struct rpc_address address;
+    struct address address;
     uv_tcp_t listener;
     uv_timer_t sweeper;
     LIST_HEAD(, handshake) handshakes;

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "base/units.h"
 #include "dataplane/net/frame.h"
 
 #define ARP_SET_BITS 9
@@ -13,7 +14,7 @@
 #define ARP_HELD_MAX 64
 #define ARP_HELD_PER_HOP 8
 #define ARP_RETRY_NS 50000000ULL   /* between questions about one neighbour */
-#define ARP_HOLD_NS 1000000000ULL  /* a frame that has waited longer is not worth sending */
+#define ARP_HOLD_NS NS_PER_S       /* a frame that has waited longer is not worth sending */
 #define ARP_FRESH_NS 5000000000ULL /* after this much silence, ask again while still sending */
 
 /* Frames are opaque here. Each that is handed in comes back through `send` or `drop`. */

@@ -4,7 +4,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#define SECOND_NS 1000000000
+#include "base/units.h"
 
 bool doorbell_open(struct doorbell *doorbell)
 {
@@ -28,7 +28,7 @@ int doorbell_sleep(struct doorbell *doorbell, int fd, uint64_t timeout_ns)
 {
     struct pollfd watched[] = {{.fd = doorbell->fd, .events = POLLIN},
                                {.fd = fd, .events = POLLIN}};
-    struct timespec timeout = {(time_t)(timeout_ns / SECOND_NS), (long)(timeout_ns % SECOND_NS)};
+    struct timespec timeout = timespec_of_ns(timeout_ns);
     enum doorbell_state expected = DOORBELL_QUIET;
     eventfd_t rings;
 

@@ -86,7 +86,7 @@ static enum frame_kind parse_arp(const struct interface *interface, struct reade
     if (operation != ARPOP_REQUEST && operation != ARPOP_REPLY)
         return FRAME_MALFORMED;
     memcpy(frame->sender.bytes, arp.arp_sha, ETH_ALEN);
-    frame->from = (struct rpc_address){.ip = load_ip(arp.arp_spa)};
+    frame->from = (struct address){.ip = load_ip(arp.arp_spa)};
     if (target == interface->ip)
         return operation == ARPOP_REQUEST ? FRAME_ARP_REQUEST : FRAME_ARP_NOTICE;
     return target == frame->from.ip ? FRAME_ARP_NOTICE : FRAME_FOREIGN;
@@ -146,7 +146,7 @@ static enum frame_kind parse_ip(const struct interface *interface, struct reader
         return FRAME_OVERSIZED;
     if (total_size > present)
         return FRAME_TRUNCATED;
-    frame->from = (struct rpc_address){.ip = ntohl(ip.saddr)};
+    frame->from = (struct address){.ip = ntohl(ip.saddr)};
     if (checksum(start, header_size) != 0 || !ip_is_unicast(frame->from.ip))
         return FRAME_MALFORMED;
     if ((ntohs(ip.frag_off) & (IP_MF | IP_OFFMASK)) != 0)
@@ -209,7 +209,7 @@ static uint8_t *put_ip(uint8_t *at, const struct interface *interface, uint32_t 
     return end;
 }
 
-size_t frame_write_udp(const struct interface *interface, unsigned lcore, struct rpc_address to,
+size_t frame_write_udp(const struct interface *interface, unsigned lcore, struct address to,
                        const uint8_t *payload, size_t size, uint8_t *data)
 {
     struct udphdr udp = {

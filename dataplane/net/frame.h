@@ -45,9 +45,9 @@ enum frame_kind {
 
 struct frame {
     struct mac sender;
-    struct rpc_address from; /* the port is for UDP only */
-    unsigned lcore;          /* for UDP: the destination port less first_port */
-    const uint8_t *payload;  /* of UDP, or the whole ICMP message */
+    struct address from;    /* the port is for UDP only */
+    unsigned lcore;         /* for UDP: the destination port less first_port */
+    const uint8_t *payload; /* of UDP, or the whole ICMP message */
     size_t size;
 };
 
@@ -64,7 +64,7 @@ enum frame_kind frame_parse(const struct interface *interface, const uint8_t *da
                             struct frame *frame);
 
 /* Each writer returns the size of the frame, and leaves its destination to frame_address(). */
-size_t frame_write_udp(const struct interface *interface, unsigned lcore, struct rpc_address to,
+size_t frame_write_udp(const struct interface *interface, unsigned lcore, struct address to,
                        const uint8_t *payload, size_t size, uint8_t *data);
 size_t frame_write_echo_reply(const struct interface *interface, const struct frame *request,
                               uint8_t *data);

@@ -26,8 +26,8 @@ struct scope {
     enum purpose purpose;
     uint64_t cluster;
     uint64_t id;
-    struct rpc_address from;
-    struct rpc_address to;
+    struct address from;
+    struct address to;
 };
 
 void rpc_auth_init(struct rpc *rpc, const struct rpc_key *key)
@@ -63,7 +63,7 @@ static struct packet_key derive(const struct rpc *rpc, struct scope scope)
 }
 
 uint64_t rpc_auth_hello_proof(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
-                              struct rpc_address server)
+                              struct address server)
 {
     struct packet_key key =
         derive(rpc, (struct scope){role, PURPOSE_HELLO, 0, nonce, .to = server});
@@ -73,25 +73,25 @@ uint64_t rpc_auth_hello_proof(const struct rpc *rpc, enum rpc_role role, uint64_
 }
 
 struct packet_key rpc_auth_challenge_key(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
-                                         struct rpc_address server)
+                                         struct address server)
 {
     return derive(rpc, (struct scope){role, PURPOSE_CHALLENGE, 0, nonce, .from = server});
 }
 
-struct packet_key rpc_auth_datagram_key(const struct rpc *rpc, struct rpc_address from,
-                                        struct rpc_address to)
+struct packet_key rpc_auth_datagram_key(const struct rpc *rpc, struct address from,
+                                        struct address to)
 {
     return derive(rpc, (struct scope){rpc->config.key.role, PURPOSE_DATAGRAM,
                                       rpc->config.cluster_id, 0, from, to});
 }
 
 static struct packet_key link_key(const struct rpc *rpc, enum rpc_role role, uint64_t id,
-                                  struct rpc_address from, struct rpc_address to)
+                                  struct address from, struct address to)
 {
     return derive(rpc, (struct scope){role, PURPOSE_LINK, rpc->config.cluster_id, id, from, to});
 }
 
-void rpc_auth_key_link(struct rpc_link *link, struct rpc_address self)
+void rpc_auth_key_link(struct rpc_link *link, struct address self)
 {
     link->auth.sending = link_key(link->rpc, link->role, link->id, self, link->address);
     link->auth.receiving = link_key(link->rpc, link->role, link->id, link->address, self);
@@ -104,7 +104,7 @@ enum rpc_role rpc_auth_role_of(const struct packet *packet)
     return packet->flags & PACKET_ADMIN ? RPC_ROLE_ADMIN : RPC_ROLE_CLIENT;
 }
 
-void rpc_auth_reset(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+void rpc_auth_reset(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     struct packet_key key =
         link_key(rpc, rpc_auth_role_of(packet), packet->link, rpc->config.address, from);

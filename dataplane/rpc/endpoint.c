@@ -1,6 +1,7 @@
 /* The endpoint: where packets come in, are sorted or dropped, and go out. */
 #include <assert.h>
 
+#include "base/units.h"
 #include "dataplane/rpc/state.h"
 
 #define BUCKET_BITS_MIN 8U
@@ -55,7 +56,7 @@ const struct rpc_counters *rpc_counters(const struct rpc *rpc)
     return &rpc->counters;
 }
 
-void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet)
+void rpc_transmit(struct rpc *rpc, struct address to, struct packet *packet)
 {
     uint8_t buffer[RPC_PACKET_MAX];
     size_t size;
@@ -71,13 +72,13 @@ void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet)
 }
 
 /* No packet is smaller than these, so they are safe answers to an unverified address. */
-void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id,
+void rpc_transmit_bare(struct rpc *rpc, struct address to, enum packet_type type, uint64_t id,
                        const struct packet_key *key)
 {
     rpc_transmit(rpc, to, &(struct packet){.type = type, .link = id, .key = key});
 }
 
-void rpc_send_datagram(struct rpc *rpc, struct rpc_address to, const uint8_t *data, size_t size)
+void rpc_send_datagram(struct rpc *rpc, struct address to, const uint8_t *data, size_t size)
 {
     struct packet_key key = rpc_auth_datagram_key(rpc, rpc->config.address, to);
     struct packet packet = {
@@ -119,7 +120,7 @@ static void receive_on_link(struct rpc_link *link, const struct packet *packet)
         rpc_receiver_take_data(link, packet);
 }
 
-static void receive_stream(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+static void receive_stream(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     bool paired = packet->flags & PACKET_PAIRED;
     struct rpc_link *link = rpc_link_find(rpc, paired, from, packet->link);
@@ -150,7 +151,7 @@ static bool is_foreign(const struct rpc *rpc, const struct packet *packet)
     return packet->cluster != rpc->config.cluster_id;
 }
 
-static void dispatch(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+static void dispatch(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     if (is_foreign(rpc, packet)) {
         rpc->counters.dropped_foreign++;

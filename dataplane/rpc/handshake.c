@@ -10,13 +10,14 @@
  */
 #include <sodium/crypto_shorthash.h>
 
+#include "base/units.h"
 #include "dataplane/rpc/state.h"
 
 /* A cookie is good in the period that it was made in, and in the next. */
 #define COOKIE_PERIOD_NS (16000 * NS_PER_MS)
 #define NONCE_PERIOD UINT64_MAX /* which no clock reaches */
 
-static uint64_t make_cookie(const struct rpc *rpc, struct rpc_address address, enum rpc_role role,
+static uint64_t make_cookie(const struct rpc *rpc, struct address address, enum rpc_role role,
                             uint64_t serial, uint64_t period)
 {
     uint8_t hash[crypto_shorthash_BYTES];
@@ -43,7 +44,7 @@ void rpc_handshake_spend(struct rpc_link *link)
     *spent = MAX(*spent, link->serial);
 }
 
-static bool is_fresh(const struct rpc *rpc, struct rpc_address from, enum rpc_role role,
+static bool is_fresh(const struct rpc *rpc, struct address from, enum rpc_role role,
                      uint64_t serial, uint64_t cookie)
 {
     uint64_t period = rpc->now_ns / COOKIE_PERIOD_NS;
@@ -76,7 +77,7 @@ static enum packet_refusal check_proof(const struct rpc *rpc, const struct packe
     return 0;
 }
 
-static void challenge(struct rpc *rpc, struct rpc_address from, const struct packet *hello,
+static void challenge(struct rpc *rpc, struct address from, const struct packet *hello,
                       enum rpc_role role)
 {
     struct packet_key key = rpc_auth_challenge_key(rpc, role, hello->link, rpc->config.address);
@@ -97,7 +98,7 @@ static void challenge(struct rpc *rpc, struct rpc_address from, const struct pac
     rpc_transmit(rpc, from, &packet);
 }
 
-static void on_hello(struct rpc *rpc, struct rpc_address from, const struct packet *hello)
+static void on_hello(struct rpc *rpc, struct address from, const struct packet *hello)
 {
     struct reader reader = reader_of(hello->payload, hello->payload_size);
     enum rpc_role role = get_u8(&reader);
@@ -127,7 +128,7 @@ static void on_refuse(struct rpc_link *link, const struct packet *packet)
         rpc_link_fail(link, RPC_CLOSED_KEY_WRONG);
 }
 
-static void on_connect(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+static void on_connect(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     struct reader reader = reader_of(packet->payload, packet->payload_size);
     uint64_t serial = get_u64(&reader);
@@ -162,7 +163,7 @@ static void begin_hello(struct rpc_link *link)
     link->auth.receiving = rpc_auth_challenge_key(rpc, link->role, link->id, link->address);
 }
 
-struct rpc_link *rpc_connect(struct rpc *rpc, struct rpc_address server)
+struct rpc_link *rpc_connect(struct rpc *rpc, struct address server)
 {
     struct rpc_link *link = rpc_link_create(rpc, LINK_CONNECTED, server, 0);
 
@@ -184,7 +185,7 @@ static void enter(struct rpc_link *link, enum link_state state)
 static void on_challenge(struct rpc_link *link, const struct packet *packet)
 {
     struct reader reader = reader_of(packet->payload, packet->payload_size);
-    struct rpc_address self; /* as the server sees it, perhaps through a NAT */
+    struct address self; /* as the server sees it, perhaps through a NAT */
 
     link->rpc->config.cluster_id = packet->cluster;
     link->serial = get_u64(&reader);
@@ -215,7 +216,7 @@ static void on_reset(struct rpc_link *link)
         begin_hello(link);
 }
 
-void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+void rpc_handshake_receive(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     struct rpc_link *link = rpc_link_find(rpc, false, from, packet->link);
     enum link_state state = link != NULL ? link->state : LINK_CLOSED;
@@ -242,7 +243,7 @@ void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struc
 }
 
 /* An intact packet of another version or cluster: tell a client so, or be told. */
-void rpc_handshake_mismatch(struct rpc *rpc, struct rpc_address from, const struct packet *packet)
+void rpc_handshake_mismatch(struct rpc *rpc, struct address from, const struct packet *packet)
 {
     struct rpc_link *link = rpc_link_find(rpc, false, from, packet->link);
 

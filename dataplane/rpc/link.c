@@ -1,18 +1,16 @@
 /* The table of links, and a link's life from creation to release. */
+#include "base/random.h"
 #include "dataplane/rpc/state.h"
 
-#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
-
 /* A client cannot aim at a bucket, because the server chooses the id. */
-static struct link_bucket *bucket_of(struct rpc *rpc, struct rpc_address address, uint64_t id)
+static struct link_bucket *bucket_of(struct rpc *rpc, struct address address, uint64_t id)
 {
-    uint64_t key = id * GOLDEN_RATIO + ((uint64_t)address.ip << 16 | address.port);
+    uint64_t key = id * RANDOM_GOLDEN + ((uint64_t)address.ip << 16 | address.port);
 
-    return &rpc->buckets[key * GOLDEN_RATIO >> (64 - rpc->bucket_bits)];
+    return &rpc->buckets[key * RANDOM_GOLDEN >> (64 - rpc->bucket_bits)];
 }
 
-struct rpc_link *rpc_link_find(struct rpc *rpc, bool paired, struct rpc_address address,
-                               uint64_t id)
+struct rpc_link *rpc_link_find(struct rpc *rpc, bool paired, struct address address, uint64_t id)
 {
     struct rpc_link *link;
 
@@ -44,7 +42,7 @@ static void link_init(struct rpc_link *link)
     rpc_path_init(&link->path);
 }
 
-struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rpc_address address,
+struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct address address,
                                  uint64_t id)
 {
     struct rpc_link *link = rpc_timers_make_room(rpc) ? rpc_allocate(rpc, sizeof(*link)) : NULL;
@@ -67,7 +65,7 @@ struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rp
     return link;
 }
 
-struct rpc_link *rpc_pair(struct rpc *rpc, struct rpc_address peer, uint64_t session)
+struct rpc_link *rpc_pair(struct rpc *rpc, struct address peer, uint64_t session)
 {
     struct rpc_link *link = rpc_link_create(rpc, LINK_PAIRED, peer, session);
 
@@ -171,7 +169,7 @@ enum rpc_role rpc_link_role(const struct rpc_link *link)
     return link->role;
 }
 
-struct rpc_address rpc_link_address(const struct rpc_link *link)
+struct address rpc_link_address(const struct rpc_link *link)
 {
     return link->address;
 }

@@ -2,6 +2,7 @@
 
 #include <sys/param.h>
 
+#include "base/units.h"
 #include "dataplane/rpc/packet.h"
 
 #define WINDOW_INITIAL 32U

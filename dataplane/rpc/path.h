@@ -7,8 +7,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define NS_PER_US UINT64_C(1000)
-#define NS_PER_MS UINT64_C(1000000)
+#include "base/units.h"
 
 /* How long an acknowledgement waits for a packet to ride on. Timeouts allow for it. */
 #define ACK_DELAY_NS NS_PER_MS

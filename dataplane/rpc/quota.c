@@ -3,6 +3,7 @@
  * held packets and half-assembled messages. Both are counted by IP address too, so that whoever
  * takes most is the one to lose it.
  */
+#include "base/units.h"
 #include "dataplane/rpc/state.h"
 
 #define LIGHT_BACKLOG (16U << 10) /* a link with no more than this is never asked to wait */

@@ -4,6 +4,7 @@
  * A packet that arrives in order is delivered from where it lies, and needs no memory. Others
  * are copied and held until their turn.
  */
+#include "base/units.h"
 #include "dataplane/rpc/state.h"
 
 #define ACK_EVERY 32 /* packets, so that a fast sender gets its buffers back */

@@ -18,6 +18,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/address.h"
 #include "base/codec.h"
 #include "dataplane/rpc/key.h"
 
@@ -32,14 +33,8 @@
 struct rpc;
 struct rpc_link;
 
-/* In host byte order. */
-struct rpc_address {
-    uint32_t ip;
-    uint16_t port;
-};
-
 struct rpc_packet {
-    struct rpc_address from;
+    struct address from;
     const uint8_t *data;
     size_t size;
 };
@@ -71,11 +66,11 @@ struct rpc_host {
     void *(*allocate)(void *context, size_t size); /* 8-byte aligned, or NULL */
     void (*release)(void *context, void *memory);
     /* Copies the packet before it returns, and may lose it. */
-    void (*transmit)(void *context, struct rpc_address to, const uint8_t *data, size_t size);
+    void (*transmit)(void *context, struct address to, const uint8_t *data, size_t size);
     /* The messages are valid during the call only. */
     void (*messages)(void *context, struct rpc_link *link, const struct rpc_message *messages,
                      unsigned count);
-    void (*datagram)(void *context, struct rpc_address from, const uint8_t *data, size_t size);
+    void (*datagram)(void *context, struct address from, const uint8_t *data, size_t size);
     /* Optional: a connected or accepted link became usable. */
     void (*opened)(void *context, struct rpc_link *link);
     /* Only from receive and flush, never for rpc_close(). The link is freed on return. */
@@ -90,7 +85,7 @@ struct rpc_config {
     uint64_t link_timeout_ns; /* of waiting for the other end; 0, or a paired link, for ever */
     size_t client_memory;     /* that accepted links may pin for long; 0 for no limit */
     struct rpc_key key; /* the cluster's in a server, an admin's or client's in a client, or none */
-    struct rpc_address address; /* a server's own, as the other ends know it */
+    struct address address; /* a server's own, as the other ends know it */
 };
 
 #define RPC_COUNTERS(X) \
@@ -140,14 +135,14 @@ void rpc_hasten_acks(struct rpc *rpc);
 uint64_t rpc_deadline_ns(const struct rpc *rpc);
 
 /* Sends one unreliable message outside any link, at once. */
-void rpc_send_datagram(struct rpc *rpc, struct rpc_address to, const uint8_t *data, size_t size);
+void rpc_send_datagram(struct rpc *rpc, struct address to, const uint8_t *data, size_t size);
 
 /*
  * Packets with another session number, or that come before this call, change nothing. A session
  * number serves once for each peer. Both functions return NULL if memory is out.
  */
-struct rpc_link *rpc_pair(struct rpc *rpc, struct rpc_address peer, uint64_t session);
-struct rpc_link *rpc_connect(struct rpc *rpc, struct rpc_address server);
+struct rpc_link *rpc_pair(struct rpc *rpc, struct address peer, uint64_t session);
+struct rpc_link *rpc_connect(struct rpc *rpc, struct address server);
 
 /* Drops all that is queued. No message of this link is delivered afterwards. */
 void rpc_close(struct rpc_link *link);
@@ -179,7 +174,7 @@ void rpc_pause(struct rpc_link *link, bool paused);
 
 bool rpc_is_open(const struct rpc_link *link);            /* false while connecting */
 enum rpc_role rpc_link_role(const struct rpc_link *link); /* RPC_ROLE_NONE without keys */
-struct rpc_address rpc_link_address(const struct rpc_link *link);
+struct address rpc_link_address(const struct rpc_link *link);
 uint64_t rpc_round_trip_ns(const struct rpc_link *link); /* smoothed; 0 until measured */
 void rpc_set_user(struct rpc_link *link, void *user);
 void *rpc_user(const struct rpc_link *link); /* NULL until set */

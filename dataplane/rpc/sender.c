@@ -5,6 +5,7 @@
  * packet and leaves the window alone. Only an acknowledgement proves a loss: it shows that a
  * later transmission has arrived and an earlier one has not.
  */
+#include "base/units.h"
 #include "dataplane/rpc/state.h"
 
 #define OVERTAKEN_MAX 3 /* a packet is lost once one this far behind it has arrived */

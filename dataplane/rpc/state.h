@@ -148,7 +148,7 @@ struct rpc_link {
     void *user;
     enum link_kind kind;
     enum link_state state;
-    struct rpc_address address;
+    struct address address;
     uint64_t id;     /* a session number, a nonce during LINK_HELLO, or the server's cookie */
     uint64_t serial; /* of the challenge that gave the cookie */
     struct pool *pool;
@@ -253,8 +253,8 @@ static inline uint64_t rpc_strike_ns(const struct rpc_link *link)
 }
 
 /* endpoint.c. Fills in the version, cluster and stamp. */
-void rpc_transmit(struct rpc *rpc, struct rpc_address to, struct packet *packet);
-void rpc_transmit_bare(struct rpc *rpc, struct rpc_address to, enum packet_type type, uint64_t id,
+void rpc_transmit(struct rpc *rpc, struct address to, struct packet *packet);
+void rpc_transmit_bare(struct rpc *rpc, struct address to, enum packet_type type, uint64_t id,
                        const struct packet_key *key);
 
 /* auth.c. For RPC_ROLE_NONE, a key signs nothing and a proof is 0. */
@@ -262,14 +262,14 @@ void rpc_auth_init(struct rpc *rpc, const struct rpc_key *key);
 bool rpc_auth_admit(struct rpc *rpc, const struct rpc_packet *raw, struct packet *packet);
 enum rpc_role rpc_auth_role_of(const struct packet *packet); /* from a client */
 uint64_t rpc_auth_hello_proof(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
-                              struct rpc_address server);
+                              struct address server);
 struct packet_key rpc_auth_challenge_key(const struct rpc *rpc, enum rpc_role role, uint64_t nonce,
-                                         struct rpc_address server);
-struct packet_key rpc_auth_datagram_key(const struct rpc *rpc, struct rpc_address from,
-                                        struct rpc_address to);
-void rpc_auth_key_link(struct rpc_link *link, struct rpc_address self);
+                                         struct address server);
+struct packet_key rpc_auth_datagram_key(const struct rpc *rpc, struct address from,
+                                        struct address to);
+void rpc_auth_key_link(struct rpc_link *link, struct address self);
 /* Answers a client's packet that has no link. */
-void rpc_auth_reset(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
+void rpc_auth_reset(struct rpc *rpc, struct address from, const struct packet *packet);
 
 /* quota.c. Evicting, enforcing and asking to assemble may close any accepted link. */
 void rpc_quota_init(struct rpc *rpc);
@@ -283,10 +283,9 @@ void rpc_quota_begin_assembly(struct rpc_link *link);
 void rpc_quota_end_assembly(struct rpc_link *link);
 
 /* link.c */
-struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct rpc_address address,
+struct rpc_link *rpc_link_create(struct rpc *rpc, enum link_kind kind, struct address address,
                                  uint64_t id);
-struct rpc_link *rpc_link_find(struct rpc *rpc, bool paired, struct rpc_address address,
-                               uint64_t id);
+struct rpc_link *rpc_link_find(struct rpc *rpc, bool paired, struct address address, uint64_t id);
 void rpc_link_rename(struct rpc_link *link, uint64_t id);
 void rpc_link_wake(struct rpc_link *link);
 void rpc_link_fail(struct rpc_link *link, enum rpc_close_cause cause);
@@ -325,8 +324,8 @@ uint64_t rpc_receiver_due_ns(const struct rpc_link *link);
 void rpc_receiver_clear(struct rpc_link *link);
 
 /* handshake.c */
-void rpc_handshake_receive(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
-void rpc_handshake_mismatch(struct rpc *rpc, struct rpc_address from, const struct packet *packet);
+void rpc_handshake_receive(struct rpc *rpc, struct address from, const struct packet *packet);
+void rpc_handshake_mismatch(struct rpc *rpc, struct address from, const struct packet *packet);
 void rpc_handshake_finish(struct rpc_link *link);
 void rpc_handshake_flush(struct rpc_link *link);
 void rpc_handshake_spend(struct rpc_link *link);

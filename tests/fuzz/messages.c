@@ -2,6 +2,7 @@
 #include "ctrl/heartbeat.h"
 #include "ctrl/view.h"
 #include "tests/fuzz/solo.h"
+#include "txn/op.h"
 
 static void decode(const struct reader *message)
 {

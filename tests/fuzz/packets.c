@@ -8,7 +8,7 @@
 
 static struct rpc_link *paired;
 
-static void transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     (void)context;
     (void)to;
@@ -24,7 +24,7 @@ static void echo(void *context, struct rpc_link *link, const struct rpc_message 
         put_bytes(rpc_reserve(link, messages[i].size), messages[i].data, messages[i].size);
 }
 
-static void datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
+static void datagram(void *context, struct address from, const uint8_t *data, size_t size)
 {
     transmit(context, from, data, size);
 }
@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                                   .datagram = datagram,
                                   .closed = closed};
     const struct rpc_config config = {.cluster_id = CLUSTER, .seed = 1, .accept_max = 2};
-    const struct rpc_address peer = {2, 7400};
+    const struct address peer = {2, 7400};
     struct rpc *rpc = rpc_create(&config, &host);
     struct reader input = reader_of(data, size);
     struct reader item;

@@ -13,8 +13,8 @@ struct wire {
     uint8_t bytes[PACKETS_MAX][RPC_PACKET_DEFAULT];
 };
 
-static const struct rpc_address NODE = {1, 7400};
-static const struct rpc_address CLIENT = {2, 7400};
+static const struct address NODE = {1, 7400};
+static const struct address CLIENT = {2, 7400};
 
 struct solo_file solo_files[SOLO_SEGMENTS];
 
@@ -41,7 +41,7 @@ static uint64_t now_ns(void *context)
     return solo.now_ns;
 }
 
-static void carry(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void carry(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct wire *wire = context != NULL ? &solo.to_node : &solo.to_client;
 
@@ -53,7 +53,7 @@ static void carry(void *context, struct rpc_address to, const uint8_t *data, siz
     wire->count++;
 }
 
-static void transmit(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+static void transmit(void *context, unsigned lcore, struct address to, const uint8_t *data,
                      size_t size)
 {
     (void)lcore;

@@ -21,12 +21,12 @@ bool ambush_lies_in_wait(const struct sim *sim, unsigned actor)
 
 void ambush_draw(struct sim *sim, unsigned actor, struct plan *plan, uint32_t *next_element)
 {
-    unsigned pair = random_below(&sim->world, AMBUSH_PAIRS);
+    unsigned pair = draw_below(&sim->world, AMBUSH_PAIRS);
     struct step read = {.verb = VERB_READ, .key = leased_key(pair)};
     struct step append = {.verb = VERB_APPEND, .key = CLOCK_KEY, .ends_round = true};
 
     if (ambush_lies_in_wait(sim, actor)) {
-        bool writes_leased_key = random_percent(&sim->world, 40);
+        bool writes_leased_key = draw_percent(&sim->world, 40);
 
         read.key = writes_leased_key ? quiet_key(pair) : leased_key(pair);
         append.key = writes_leased_key ? leased_key(pair) : quiet_key(pair);

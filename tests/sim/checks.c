@@ -88,7 +88,7 @@ static const char *find_unrest(const struct sim *sim, const struct node_audit *a
         return "leak: its store holds unreachable memory";
     if (audit->tombstones > 0)
         return "leak: it holds tombstones";
-    if (audit->records > 0 && sim->scenario.node.forget_after_ns < SECOND)
+    if (audit->records > 0 && sim->scenario.node.forget_after_ns < NS_PER_S)
         return "leak: it holds at-most-once records past their time";
     return NULL;
 }
@@ -150,10 +150,10 @@ static void check_rest(struct sim *sim)
 {
     static cluster_audit audits;
     const struct node_config *config = &sim->scenario.node;
-    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * MS;
+    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * NS_PER_MS;
 
     while (!sim->world.failed && !audit_at_rest(sim, audits, sim->world.now_ns >= until_ns))
-        sim_sleep(sim, config->failure_timeout_ns / 2 + random_below(&sim->world, MS));
+        sim_sleep(sim, config->failure_timeout_ns / 2 + draw_below(&sim->world, NS_PER_MS));
     for (unsigned i = 0; !sim->world.failed && i < config->partitions + config->lcores; i++)
         compare_replicas(sim, audits, i);
 }
@@ -202,7 +202,7 @@ static bool check_progress(struct sim *sim)
     struct fault *fault = NULL;
 
     if (count_nodes(sim->view.roster.voters) >= 3 && config->replicas >= 2 &&
-        random_percent(&sim->world, 30))
+        draw_percent(&sim->world, 30))
         fault = faults_begin_lasting(sim);
     workload_last_burst(sim);
     sim_await(sim, workload_is_idle, "a transaction starves");
@@ -214,7 +214,7 @@ static bool check_progress(struct sim *sim)
 static void order_load(struct sim *sim, uint64_t nodes, struct wire_load load)
 {
     FOR_EACH_NODE (node, nodes) {
-        load.seed = random_u64(&sim->world);
+        load.seed = draw_u64(&sim->world);
         expect_served(sim, admin_load(auditor(sim), node, 0, &load), "a generator");
     }
 }
@@ -242,7 +242,7 @@ static void check_fairness(struct sim *sim)
         .generator = wire_name_id("transfers"),
         .inflight = 8,
         .duration_ms = 2 * PATIENCE_MS,
-        .rate_per_s = SECOND / (hop_ns / 4 + 40 * US),
+        .rate_per_s = NS_PER_S / (hop_ns / 4 + 40 * NS_PER_US),
     };
     uint64_t rivals = choose_rivals(sim);
     uint64_t start_ns;
@@ -250,7 +250,7 @@ static void check_fairness(struct sim *sim)
     REACHED(sim, races_against_generators);
     order_load(sim, rivals, load);
     start_ns = sim->world.now_ns;
-    scar_set_timeout_ms(auditor(sim), FAIR_EPOCHS * epoch_ns / MS);
+    scar_set_timeout_ms(auditor(sim), FAIR_EPOCHS * epoch_ns / NS_PER_MS);
     expect_served(sim, scar_call(auditor(sim), "rewrite", NULL, 0, NULL, NULL),
                   "a transaction that races the generators");
     world_trace(&sim->world, "the race took %" PRIu64 " epochs",
@@ -275,17 +275,17 @@ void check_cluster(struct sim *sim)
     }
     if (!check_progress(sim))
         return;
-    if (random_percent(&sim->world, 8)) {
+    if (draw_percent(&sim->world, 8)) {
         operator_lose_majority(sim);
         sim_await(sim, views_are_settled, "the nodes that are left do not regain their replicas");
     }
     /* After changes of membership the auditor's map may lack the nodes that it would load. */
-    if (sim->scenario.workload.generators && random_percent(&sim->world, 40) &&
+    if (sim->scenario.workload.generators && draw_percent(&sim->world, 40) &&
         sim->scenario.orders == 0)
         check_fairness(sim);
     expect_served(sim, read_everything(sim), "the last read");
     check_accounts(sim);
-    if (random_percent(&sim->world, 10))
+    if (draw_percent(&sim->world, 10))
         check_verification(sim);
     check_rest(sim);
 }

@@ -1,6 +1,6 @@
 #include "tests/sim/sim.h"
 
-#define CLIENT_TURN_NS (5 * US)
+#define CLIENT_TURN_NS (5 * NS_PER_US)
 
 static struct port *port_of(struct sim_client *client)
 {
@@ -11,10 +11,10 @@ static uint64_t transport_now_ns(void *context)
 {
     const struct sim_client *client = context;
 
-    return client->sim->world.now_ns + SECOND;
+    return client->sim->world.now_ns + NS_PER_S;
 }
 
-static void transport_send(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transport_send(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct sim_client *client = context;
 
@@ -41,11 +41,11 @@ static bool transport_wait(void *context, uint64_t until_ns)
 
     if (until_ns <= transport_now_ns(client))
         until_ns = transport_now_ns(client) + CLIENT_TURN_NS;
-    while (port_of(client)->queued == 0 && sim_step(client->sim, until_ns - SECOND))
+    while (port_of(client)->queued == 0 && sim_step(client->sim, until_ns - NS_PER_S))
         continue;
     /* Nothing runs after a failure, but the call still has to reach its deadline. */
     if (world->failed)
-        world->now_ns = until_ns - SECOND;
+        world->now_ns = until_ns - NS_PER_S;
     return true;
 }
 
@@ -64,7 +64,7 @@ static void client_turn(void *context)
     if (port_of(client)->queued > 0 || deadline_ns <= transport_now_ns(client))
         sim_client_wake(client);
     else if (deadline_ns != RPC_NEVER)
-        timer_hasten(&client->sim->world, &client->turn, deadline_ns - SECOND);
+        timer_hasten(&client->sim->world, &client->turn, deadline_ns - NS_PER_S);
 }
 
 void sim_client_open(struct sim *sim, unsigned index)
@@ -72,7 +72,7 @@ void sim_client_open(struct sim *sim, unsigned index)
     struct sim_client *client = &sim->clients[index];
     struct transport transport = {
         .context = client,
-        .seed = random_u64(&sim->world),
+        .seed = draw_u64(&sim->world),
         .fd = -1,
         .now_ns = transport_now_ns,
         .send = transport_send,

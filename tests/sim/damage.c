@@ -14,13 +14,13 @@ static const char *const names[] = {
 
 unsigned fault_choose_node(struct sim *sim)
 {
-    unsigned aim = random_below(&sim->world, 4);
+    unsigned aim = draw_below(&sim->world, 4);
 
     if (aim == 0 && sim->raft.leader != RAFT_NO_LEADER)
         return sim->raft.leader;
     if (aim == 1)
         return views_barrier_leader(sim);
-    return random_member(&sim->world, sim->raft.voters | sim->raft.learners);
+    return draw_member(&sim->world, sim->raft.voters | sim->raft.learners);
 }
 
 static void damage_links(struct network *network, const struct link_damage *damage, uint64_t from,
@@ -58,12 +58,12 @@ static void cut(struct fault *fault, uint64_t side, uint64_t other_side)
 {
     static const unsigned networks[] = {55, 30, 15}; /* both, data, management */
     struct sim *sim = fault->sim;
-    unsigned network = random_weighted(&sim->world, networks, COUNT_OF(networks));
-    bool outwards = random_percent(&sim->world, 50);
+    unsigned network = draw_weighted(&sim->world, networks, COUNT_OF(networks));
+    bool outwards = draw_percent(&sim->world, 50);
 
     fault->from = outwards ? side : other_side;
     fault->to = outwards ? other_side : side;
-    fault->both_ways = random_percent(&sim->world, 65);
+    fault->both_ways = draw_percent(&sim->world, 65);
     fault->damage.data_cut = network != 2 || fault->kind == FAULT_CUT_CLIENTS;
     fault->damage.management_cut = network != 1;
     sim->coverage->cuts_one_way += !fault->both_ways;
@@ -77,7 +77,7 @@ static void isolate(struct fault *fault)
     struct sim *sim = fault->sim;
     uint64_t side = BIT(fault->victim);
 
-    if (!sim->calm && random_percent(&sim->world, 40))
+    if (!sim->calm && draw_percent(&sim->world, 40))
         side |= BIT(SIM_NODES_MAX);
     cut(fault, side, all_machines(sim) & ~side);
 }
@@ -86,20 +86,21 @@ static void pause_machine(struct sim *sim, struct machine *machine, uint64_t unt
 {
     /* Threads resume one by one, so an lcore can run before its control thread has any news. */
     for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++) {
-        thread_stall(&machine->lcores[lcore], until_ns + random_scale(&sim->world, US, 2 * MS));
+        thread_stall(&machine->lcores[lcore],
+                     until_ns + draw_scale(&sim->world, NS_PER_US, 2 * NS_PER_MS));
         thread_stall(&machine->disks[lcore], until_ns);
     }
-    thread_stall(&machine->control, until_ns + random_scale(&sim->world, US, 8 * MS));
+    thread_stall(&machine->control, until_ns + draw_scale(&sim->world, NS_PER_US, 8 * NS_PER_MS));
 }
 
 static void crash(struct machine *machine, uint64_t restart_ns, unsigned power_loss_percent)
 {
     struct sim *sim = machine->sim;
 
-    if (random_percent(&sim->world, 70))
-        network_lose_in_flight(sim, machine->index, random_u64(&sim->world));
+    if (draw_percent(&sim->world, 70))
+        network_lose_in_flight(sim, machine->index, draw_u64(&sim->world));
     machine_crash(machine, restart_ns);
-    if (random_percent(&sim->world, power_loss_percent))
+    if (draw_percent(&sim->world, power_loss_percent))
         drive_lose_power(sim, &machine->drive);
 }
 
@@ -108,14 +109,14 @@ static void cut_power(struct sim *sim, uint64_t until_ns)
 {
     struct world *world = &sim->world;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
-    unsigned power_loss_percent = random_percent(world, 75) ? 100 : 0;
+    unsigned power_loss_percent = draw_percent(world, 75) ? 100 : 0;
 
     sim->coverage->power_failures_in_cold_view += sim->view.cold;
     FOR_EACH_NODE (node, all_machines(sim)) {
-        uint64_t restart_ns = random_between(world, world->now_ns, until_ns);
+        uint64_t restart_ns = draw_between(world, world->now_ns, until_ns);
 
-        if (random_percent(world, 12))
-            restart_ns = until_ns + random_between(world, 8 * timeout_ns, 16 * timeout_ns);
+        if (draw_percent(world, 12))
+            restart_ns = until_ns + draw_between(world, 8 * timeout_ns, 16 * timeout_ns);
         if (sim->machines[node].incarnation != 0)
             crash(&sim->machines[node], restart_ns, power_loss_percent);
     }
@@ -125,7 +126,7 @@ static void cut_power(struct sim *sim, uint64_t until_ns)
 static void harm_files(struct sim *sim, struct machine *machine)
 {
     static const unsigned weights[HARM_COUNT] = {4, 2, 4, 2};
-    enum harm harm = random_weighted(&sim->world, weights, HARM_COUNT);
+    enum harm harm = draw_weighted(&sim->world, weights, HARM_COUNT);
 
     world_trace(&sim->world, "node %u: its files suffer harm %d", machine->index + 1, harm);
     drive_harm(sim, &machine->drive, harm);
@@ -140,7 +141,7 @@ static void inflict_on_process(struct fault *fault, uint64_t until_ns)
 {
     struct sim *sim = fault->sim;
     struct machine *machine = &sim->machines[fault->victim];
-    unsigned lcore = random_below(&sim->world, sim->scenario.node.lcores);
+    unsigned lcore = draw_below(&sim->world, sim->scenario.node.lcores);
 
     switch (fault->kind) {
     case FAULT_CRASH:
@@ -158,7 +159,7 @@ static void inflict_on_process(struct fault *fault, uint64_t until_ns)
         harm_files(sim, machine);
         break;
     case FAULT_DISK_ERROR:
-        machine->drive.error = random_percent(&sim->world, 50) ? ENOSPC : EIO;
+        machine->drive.error = draw_percent(&sim->world, 50) ? ENOSPC : EIO;
         break;
     case FAULT_PAUSE:
         pause_machine(sim, machine, until_ns);
@@ -182,7 +183,7 @@ static void inflict(struct fault *fault, uint64_t until_ns)
     struct sim *sim = fault->sim;
     struct world *world = &sim->world;
     uint64_t victim = BIT(fault->victim);
-    uint64_t some = random_u64(world);
+    uint64_t some = draw_u64(world);
 
     switch (fault->kind) {
     case FAULT_ISOLATE:
@@ -195,22 +196,23 @@ static void inflict(struct fault *fault, uint64_t until_ns)
         cut(fault, victim, BIT(fault_choose_node(sim)));
         break;
     case FAULT_CUT_CLIENTS:
-        cut(fault, victim, CLIENT_HOSTS & (some | random_u64(world)));
+        cut(fault, victim, CLIENT_HOSTS & (some | draw_u64(world)));
         break;
     case FAULT_BLACKOUT:
         fault->from = all_machines(sim);
-        fault->to = BIT(SIM_NODES_MAX + random_below(world, sim->scenario.workload.clients));
+        fault->to = BIT(SIM_NODES_MAX + draw_below(world, sim->scenario.workload.clients));
         fault->damage.data_cut = true;
         break;
     case FAULT_SLOW_LINK:
         fault->from = victim;
         fault->to = some;
-        fault->damage.delay_ns = random_scale(world, MS, sim->scenario.node.failure_timeout_ns);
+        fault->damage.delay_ns =
+            draw_scale(world, NS_PER_MS, sim->scenario.node.failure_timeout_ns);
         break;
     case FAULT_LOSS_STORM:
-        fault->from = random_percent(world, 50) ? victim : ~0ULL;
+        fault->from = draw_percent(world, 50) ? victim : ~0ULL;
         fault->to = ~0ULL;
-        fault->damage.drop_permille = random_between(world, 200, 700);
+        fault->damage.drop_permille = draw_between(world, 200, 700);
         break;
     default:
         inflict_on_process(fault, until_ns);
@@ -268,6 +270,6 @@ void fault_heal(struct fault *fault)
     update_network(sim);
     if (fault->kind == FAULT_DISK_ERROR)
         sim->machines[fault->victim].drive.error = 0;
-    if (random_percent(&sim->world, 50))
+    if (draw_percent(&sim->world, 50))
         workload_burst(sim);
 }

@@ -60,7 +60,7 @@ static bool has_died(struct machine *machine)
 
 static bool fails(struct machine *machine)
 {
-    if (machine->drive.error == 0 || random_percent(&machine->sim->world, 50))
+    if (machine->drive.error == 0 || draw_percent(&machine->sim->world, 50))
         return false;
     REACHED(machine->sim, disk_calls_failed);
     machine->drive.has_failed = true;
@@ -129,7 +129,7 @@ static int drive_write(void *context, unsigned lcore, uint64_t segment, uint64_t
         size_t size = pieces[i].iov_len;
 
         if (failed)
-            size = random_below(&machine->sim->world, size);
+            size = draw_below(&machine->sim->world, size);
         if (offset + size >= file->content.size)
             bytes_resize(&file->content, offset + size);
         put_bytes(file->content.data + offset, pieces[i].iov_base, size);

@@ -1,6 +1,6 @@
 #include "tests/sim/sim.h"
 
-#define LASTING_NS (1000 * SECOND)
+#define LASTING_NS (1000 * NS_PER_S)
 
 static uint64_t commit_time_ns(const struct sim *sim)
 {
@@ -22,12 +22,12 @@ static uint64_t draw_duration_ns(struct fault *fault)
     uint64_t timeout_ns = fault->sim->scenario.node.failure_timeout_ns;
 
     if (fault->kind == FAULT_BLACKOUT)
-        return random_between(world, SECOND, 2 * SECOND);
+        return draw_between(world, NS_PER_S, 2 * NS_PER_S);
     if (fault->kind == FAULT_QUICK_RESTART)
-        return random_scale(world, 100 * US, timeout_ns / 2);
-    if (random_percent(world, 25))
-        return random_between(world, timeout_ns / 4, timeout_ns * 2);
-    return random_between(world, timeout_ns * 2, timeout_ns * 6);
+        return draw_scale(world, 100 * NS_PER_US, timeout_ns / 2);
+    if (draw_percent(world, 25))
+        return draw_between(world, timeout_ns / 4, timeout_ns * 2);
+    return draw_between(world, timeout_ns * 2, timeout_ns * 6);
 }
 
 static void advance(void *context)
@@ -51,7 +51,7 @@ static struct fault *new_fault(struct sim *sim, const unsigned *weights, unsigne
     while (fault->state != FAULT_FREE)
         fault++;
     *fault = (struct fault){.sim = sim, .state = FAULT_ARMED, .victim = victim};
-    fault->kind = random_weighted(&sim->world, weights, FAULT_KIND_COUNT);
+    fault->kind = draw_weighted(&sim->world, weights, FAULT_KIND_COUNT);
     timer_init(&fault->timer, advance, fault);
     return fault;
 }
@@ -74,18 +74,18 @@ static bool plan_sequel(struct fault *fault)
     struct sim *sim = fault->sim;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
 
-    if (count_in_use(&sim->faults) == FAULTS_ACTIVE_MAX || random_percent(&sim->world, 50))
+    if (count_in_use(&sim->faults) == FAULTS_ACTIVE_MAX || draw_percent(&sim->world, 50))
         return false;
     /* A node that dies with replies that it could not deliver leaves clients in doubt. */
     if (fault->kind == FAULT_CUT_CLIENTS)
-        arm_sequel(fault, deaths, random_scale(&sim->world, US, timeout_ns));
+        arm_sequel(fault, deaths, draw_scale(&sim->world, NS_PER_US, timeout_ns));
     /* Harmed files and a disk that lags matter when the whole cluster restarts from its logs. */
     if (fault->kind == FAULT_HARM || fault->kind == FAULT_STALL_DISK)
-        arm_sequel(fault, outage, random_scale(&sim->world, US, timeout_ns / 2));
+        arm_sequel(fault, outage, draw_scale(&sim->world, NS_PER_US, timeout_ns / 2));
     if (fault->kind != FAULT_CUT_PAIR)
         return false;
     /* One that loses a link, and the rest just before that is noticed, is evicted with a lease. */
-    arm_sequel(fault, silences, random_between(&sim->world, timeout_ns / 2, timeout_ns));
+    arm_sequel(fault, silences, draw_between(&sim->world, timeout_ns / 2, timeout_ns));
     return true;
 }
 
@@ -95,11 +95,11 @@ static void arm(struct sim *sim, enum moment moment, uint64_t patience_ns)
     struct fault *fault = new_fault(sim, sim->scenario.faults.weights, fault_choose_node(sim));
 
     fault->moment = moment;
-    fault->victim_only = random_percent(&sim->world, 60);
+    fault->victim_only = draw_percent(&sim->world, 60);
     timer_set(&sim->world, &fault->timer, sim->world.now_ns + patience_ns);
     observer_aim(sim, fault->victim, sim->world.now_ns);
     /* A node that is stuck in a barrier holds its reads, so only a quiet one can answer stale. */
-    if (plan_sequel(fault) || random_percent(&sim->world, 10))
+    if (plan_sequel(fault) || draw_percent(&sim->world, 10))
         workload_lull(sim, 2 * sim->scenario.node.failure_timeout_ns);
     else
         workload_burst(sim);
@@ -110,7 +110,7 @@ static void keep_old_copies(struct sim *sim)
     FOR_EACH_NODE (node, sim->scenario.faults.weights[FAULT_HARM] > 0 ? all_machines(sim) : 0) {
         struct drive *drive = &sim->machines[node].drive;
 
-        if (!drive->has_old_copy || random_percent(&sim->world, 25))
+        if (!drive->has_old_copy || draw_percent(&sim->world, 25))
             drive_keep_old_copy(drive);
     }
 }
@@ -124,16 +124,16 @@ static void plan_next(void *context)
     if (sim->faults.planned == 0)
         return;
     if (count_in_use(&sim->faults) < sim->scenario.faults.concurrent_max) {
-        enum moment moment = random_between(world, MOMENT_NONE, MOMENT_EPOCH_COMMIT);
+        enum moment moment = draw_between(world, MOMENT_NONE, MOMENT_EPOCH_COMMIT);
         uint64_t patience_ns = commit_time_ns(sim) * 2;
 
         sim->faults.planned--;
         keep_old_copies(sim);
         arm(sim, moment,
-            moment != MOMENT_NONE ? patience_ns : random_scale(world, US, patience_ns));
+            moment != MOMENT_NONE ? patience_ns : draw_scale(world, NS_PER_US, patience_ns));
     }
     timer_set(world, &sim->faults.next,
-              world->now_ns + random_scale(world, timeout_ns / 4, timeout_ns * 4));
+              world->now_ns + draw_scale(world, timeout_ns / 4, timeout_ns * 4));
 }
 
 void faults_start(struct sim *sim)
@@ -143,7 +143,7 @@ void faults_start(struct sim *sim)
     sim->faults.file_crashes = sim->scenario.faults.file_crashes;
     timer_init(&sim->faults.next, plan_next, sim);
     timer_set(&sim->world, &sim->faults.next,
-              sim->world.now_ns + random_below(&sim->world, 4 * commit_time_ns(sim)));
+              sim->world.now_ns + draw_below(&sim->world, 4 * commit_time_ns(sim)));
 }
 
 /* Each change of view is one chance of a second failure, in the recovery or the catch-up. */
@@ -153,10 +153,10 @@ static void follow_up(struct sim *sim, enum moment moment)
     struct world *world = &sim->world;
 
     if (faults->follow_ups == 0 || faults->followed_view == sim->view.id ||
-        count_in_use(faults) == FAULTS_ACTIVE_MAX || !random_percent(world, 40))
+        count_in_use(faults) == FAULTS_ACTIVE_MAX || !draw_percent(world, 40))
         return;
     faults->followed_view = sim->view.id;
-    if (!random_percent(world, sim->scenario.faults.follow_up_percent))
+    if (!draw_percent(world, sim->scenario.faults.follow_up_percent))
         return;
     faults->follow_ups--;
     if (moment != MOMENT_PROPOSAL && views_joining(sim) != 0) {
@@ -164,7 +164,7 @@ static void follow_up(struct sim *sim, enum moment moment)
         return;
     }
     REACHED(sim, faults_in_recovery);
-    arm(sim, MOMENT_NONE, random_scale(world, US, commit_time_ns(sim)));
+    arm(sim, MOMENT_NONE, draw_scale(world, NS_PER_US, commit_time_ns(sim)));
 }
 
 void faults_notice(struct sim *sim, enum moment moment, unsigned node)
@@ -177,15 +177,15 @@ void faults_notice(struct sim *sim, enum moment moment, unsigned node)
         struct fault *fault = &sim->faults.slots[i];
 
         if (fault->moment != moment || fault->state != FAULT_ARMED ||
-            (fault->victim_only && fault->victim != node) || random_percent(world, 40))
+            (fault->victim_only && fault->victim != node) || draw_percent(world, 40))
             continue;
         sim->coverage->faults_at_epoch_commit += moment == MOMENT_EPOCH_COMMIT;
         sim->coverage->faults_in_open_epoch += moment == MOMENT_WRITE;
         fault->moment = MOMENT_NONE;
         timer_set(world, &fault->timer,
-                  world->now_ns + random_scale(world, 100, sim->scenario.weather.latency_ns));
+                  world->now_ns + draw_scale(world, 100, sim->scenario.weather.latency_ns));
     }
-    if (moment == MOMENT_PROPOSAL && !workload_is_lulled(sim) && random_percent(world, 60))
+    if (moment == MOMENT_PROPOSAL && !workload_is_lulled(sim) && draw_percent(world, 60))
         workload_burst(sim);
     if (moment == MOMENT_PROPOSAL || moment == MOMENT_NEW_VIEW || moment == MOMENT_COPY)
         follow_up(sim, moment);
@@ -196,10 +196,10 @@ void faults_notice_file_change(struct sim *sim, unsigned node)
     struct drive *drive = &sim->machines[node].drive;
 
     if (sim->calm || sim->faults.file_crashes == 0 || drive->fuse != DRIVE_NO_FUSE ||
-        count_in_use(&sim->faults) == FAULTS_ACTIVE_MAX || !random_percent(&sim->world, 12))
+        count_in_use(&sim->faults) == FAULTS_ACTIVE_MAX || !draw_percent(&sim->world, 12))
         return;
     sim->faults.file_crashes--;
-    drive->fuse = (int)random_below(&sim->world, 4);
+    drive->fuse = (int)draw_below(&sim->world, 4);
 }
 
 void faults_crash_now(struct sim *sim, unsigned node)

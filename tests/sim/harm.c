@@ -18,19 +18,19 @@ void file_tear(struct sim *sim, struct file *file)
     struct world *world = &sim->world;
     size_t old_size = file->clean_size + file->old_tail.size;
     size_t new_size = file->content.size;
-    size_t sector_size = random_scale(world, 16, 512);
-    unsigned loss_percent = loss_percents[random_below(world, COUNT_OF(loss_percents))];
+    size_t sector_size = draw_scale(world, 16, 512);
+    unsigned loss_percent = loss_percents[draw_below(world, COUNT_OF(loss_percents))];
 
     if (!file->dirty)
         return;
     REACHED(sim, files_torn);
-    if (random_percent(world, 25))
+    if (draw_percent(world, 25))
         bytes_resize(&file->content, old_size);
-    else if (new_size > old_size && random_percent(world, 40))
-        bytes_resize(&file->content, random_between(world, old_size, new_size));
+    else if (new_size > old_size && draw_percent(world, 40))
+        bytes_resize(&file->content, draw_between(world, old_size, new_size));
     restore_old_bytes(file, new_size, old_size);
     for (size_t at = file->clean_size; at < file->content.size; at += sector_size) {
-        if (random_percent(world, loss_percent))
+        if (draw_percent(world, loss_percent))
             restore_old_bytes(file, at, at + sector_size);
     }
     file->dirty = false;
@@ -71,15 +71,15 @@ static void harm_one_file(struct sim *sim, directory *files, enum harm harm)
 
     if (files->count == 0)
         return;
-    file = &files->items[random_below(world, files->count)];
+    file = &files->items[draw_below(world, files->count)];
     if (harm == HARM_MISSING_FILE) {
         REACHED(sim, files_removed);
         directory_remove(files, file);
     } else if (file->content.size > 0) {
-        size_t offset = random_below(world, file->content.size);
+        size_t offset = draw_below(world, file->content.size);
 
         REACHED(sim, bits_flipped);
-        file->content.data[offset] ^= BIT(random_below(world, 8));
+        file->content.data[offset] ^= BIT(draw_below(world, 8));
     }
 }
 
@@ -97,7 +97,7 @@ void drive_harm(struct sim *sim, struct drive *drive, enum harm harm)
         for (unsigned lcore = 0; lcore < lcores; lcore++)
             copy_directory(&drive->logs[lcore], &drive->old_copy[lcore]);
     } else {
-        harm_one_file(sim, &drive->logs[random_below(&sim->world, lcores)], harm);
+        harm_one_file(sim, &drive->logs[draw_below(&sim->world, lcores)], harm);
     }
 }
 

@@ -18,10 +18,10 @@ static void dawdle(struct actor *actor)
     struct sim *sim = actor->sim;
     uint64_t longest_ns = 4 * sim->scenario.node.epoch_ns;
 
-    if (!sim->calm && random_percent(&sim->world, 4))
+    if (!sim->calm && draw_percent(&sim->world, 4))
         longest_ns = 4 * sim->scenario.node.failure_timeout_ns;
     timer_set(&sim->world, &actor->timer,
-              sim->world.now_ns + random_scale(&sim->world, longest_ns / 256, longest_ns));
+              sim->world.now_ns + draw_scale(&sim->world, longest_ns / 256, longest_ns));
 }
 
 static void take_step(struct actor *actor, struct value list)
@@ -141,7 +141,7 @@ void interactive_start(struct actor *actor)
     struct sim *sim = actor->sim;
     struct job *job = &actor->job;
 
-    if (random_percent(&sim->world, sim->scenario.workload.snapshot_percent))
+    if (draw_percent(&sim->world, sim->scenario.workload.snapshot_percent))
         job->isolation = SCAR_SNAPSHOT;
     sim_client_expect_sent(actor->client, scar_begin_async(actor->client->scar, job->isolation,
                                                            &job->tx, begun, actor));

@@ -24,7 +24,8 @@ void job_prepare_request(struct actor *actor)
 
     job->sent_ns = sim->world.now_ns;
     job->deadline_ns =
-        job->sent_ns + (job->must_finish ? PATIENCE_MS : sim->scenario.workload.timeout_ms) * MS;
+        job->sent_ns +
+        (job->must_finish ? PATIENCE_MS : sim->scenario.workload.timeout_ms) * NS_PER_MS;
 }
 
 void job_note_step(struct actor *actor, unsigned key, struct value list)
@@ -169,12 +170,12 @@ static enum scar_status send_call(struct actor *actor)
     struct scar_call_options options = SCAR_CALL_OPTIONS_INIT;
     struct plan_key key;
 
-    if (random_percent(&sim->world, sim->scenario.workload.snapshot_percent))
+    if (draw_percent(&sim->world, sim->scenario.workload.snapshot_percent))
         job->isolation = SCAR_SNAPSHOT;
     options.isolation = job->isolation;
-    if (random_percent(&sim->world, 60))
-        options.partition = (int)random_below(&sim->world, sim->scenario.node.partitions);
-    else if (random_percent(&sim->world, 80))
+    if (draw_percent(&sim->world, 60))
+        options.partition = (int)draw_below(&sim->world, sim->scenario.node.partitions);
+    else if (draw_percent(&sim->world, 80))
         options.key = client_key(job->plan.steps[0].key, &key);
     return scar_call_async(actor->client->scar, job->kind == JOB_CALL ? "plan" : "read_plan",
                            &job->plan, sizeof(job->plan), &options, answered, actor);
@@ -218,10 +219,10 @@ static enum scar_status send_ballast(struct actor *actor)
     struct world *world = &actor->sim->world;
     struct ballast ballast = {0};
 
-    ballast.count = random_between(world, 1, BALLAST_ROWS_MAX);
-    ballast.first = random_below(world, plan->ballast_rows - ballast.count);
-    if (random_percent(world, 70))
-        ballast.size = random_between(world, 1, 2 * plan->ballast_size);
+    ballast.count = draw_between(world, 1, BALLAST_ROWS_MAX);
+    ballast.first = draw_below(world, plan->ballast_rows - ballast.count);
+    if (draw_percent(world, 70))
+        ballast.size = draw_between(world, 1, 2 * plan->ballast_size);
     return scar_call_async(actor->client->scar, "ballast", &ballast, sizeof(ballast), NULL,
                            answered, actor);
 }
@@ -247,7 +248,7 @@ void job_start(struct actor *actor)
     struct job *job = &actor->job;
 
     *job = (struct job){.start_ns = sim->world.now_ns, .must_finish = sim->workload.must_finish};
-    job->kind = random_weighted(&sim->world, sim->scenario.workload.job_weights, JOB_KIND_COUNT);
+    job->kind = draw_weighted(&sim->world, sim->scenario.workload.job_weights, JOB_KIND_COUNT);
     if (sim->scenario.workload.ambush || (job->kind == JOB_BALLAST && job->must_finish))
         job->kind = JOB_CALL;
     if (sim->scenario.workload.ambush)

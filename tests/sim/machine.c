@@ -2,7 +2,7 @@
 
 #include "tests/sim/sim.h"
 
-#define RESTART_NS (40 * MS) /* at least, after a node has stopped by itself */
+#define RESTART_NS (40 * NS_PER_MS) /* at least, after a node has stopped by itself */
 
 /*
  * An lcore's memory is kept from run to run, since faulting it in would cost more than the run.
@@ -40,7 +40,7 @@ static uint64_t host_now_ns(void *context)
     return machine->sim->world.now_ns + machine->clock_offset_ns;
 }
 
-static void host_transmit(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+static void host_transmit(void *context, unsigned lcore, struct address to, const uint8_t *data,
                           size_t size)
 {
     struct machine *machine = context;
@@ -79,7 +79,7 @@ static void host_fatal(void *context, const char *message)
         machine->sim->scenario.store_sizes[machine->index] *= 2;
     else if (!machine->drive.has_failed && machine->drive.harmed_through == 0)
         world_fail(world, "node %u stopped for no good reason: %s", machine->index + 1, message);
-    timer_set(world, &machine->exit, world->now_ns + random_scale(world, US, 20 * MS));
+    timer_set(world, &machine->exit, world->now_ns + draw_scale(world, NS_PER_US, 20 * NS_PER_MS));
 }
 
 static void host_force_voters(void *context, uint64_t nodes)
@@ -133,7 +133,7 @@ static void exit_process(void *context)
 {
     struct machine *machine = context;
     struct world *world = &machine->sim->world;
-    uint64_t restart_ns = world->now_ns + random_scale(world, RESTART_NS, 8 * RESTART_NS);
+    uint64_t restart_ns = world->now_ns + draw_scale(world, RESTART_NS, 8 * RESTART_NS);
 
     world_trace(world, "node %u exits", machine->index + 1);
     machine->sim->coverage->nodes_retired += machine->retiring;
@@ -188,8 +188,8 @@ void machine_start(struct machine *machine)
 
     world_trace(&sim->world, "node %u starts", machine->index + 1);
     timer_set(&sim->world, &machine->restart, NEVER);
-    machine->incarnation += random_between(&sim->world, 1, 1000);
-    machine->clock_offset_ns = random_scale(&sim->world, 1, 1000000 * SECOND);
+    machine->incarnation += draw_between(&sim->world, 1, 1000);
+    machine->clock_offset_ns = draw_scale(&sim->world, 1, 1000000 * NS_PER_S);
     machine->retiring = false;
     machine->drive.fuse = DRIVE_NO_FUSE;
     machine->drive.has_failed = false;
@@ -200,7 +200,7 @@ void machine_start(struct machine *machine)
     }
     threads_start(machine);
     machine->node = must(node_create(&config, procedures_catalog(), &machine->host,
-                                     machine->incarnation, random_u64(&sim->world), memory));
+                                     machine->incarnation, draw_u64(&sim->world), memory));
     raft_start(sim, machine->index);
 }
 
@@ -230,7 +230,7 @@ void machine_crash(struct machine *machine, uint64_t restart_ns)
     for (unsigned lcore = 0; lcore < machine->sim->scenario.node.lcores; lcore++) {
         if (machine->disks[lcore].turn.position == 0 || !thread_is_running(&machine->disks[lcore]))
             continue;
-        machine->drive.fuse = (int)random_between(world, 0, 2);
+        machine->drive.fuse = (int)draw_between(world, 0, 2);
         node_disk_poll(machine->node, lcore);
     }
     end_process(machine);

@@ -27,8 +27,8 @@ void network_init(struct sim *sim)
         for (unsigned port = 0; port < SIM_LCORES_MAX; port++)
             port_close(&network->ports[from][port]);
         for (unsigned to = 0; to < NETWORK_HOSTS; to++)
-            network->latency_ns[from][to] = random_scale(&sim->world, latency_ns / 8, latency_ns);
-        network->latency_ns[from][from] = US;
+            network->latency_ns[from][to] = draw_scale(&sim->world, latency_ns / 8, latency_ns);
+        network->latency_ns[from][from] = NS_PER_US;
     }
 }
 
@@ -38,14 +38,14 @@ void network_free(struct sim *sim)
         network_lose_in_flight(sim, host, ~0ULL);
 }
 
-struct rpc_address network_address(unsigned host, unsigned port)
+struct address network_address(unsigned host, unsigned port)
 {
-    return (struct rpc_address){.ip = FIRST_IP + host, .port = FIRST_PORT + port};
+    return (struct address){.ip = FIRST_IP + host, .port = FIRST_PORT + port};
 }
 
-struct rpc_address network_management_address(unsigned host)
+struct address network_management_address(unsigned host)
 {
-    return (struct rpc_address){.ip = FIRST_MANAGEMENT_IP + host, .port = FIRST_PORT};
+    return (struct address){.ip = FIRST_MANAGEMENT_IP + host, .port = FIRST_PORT};
 }
 
 static void arrive(void *context)
@@ -80,12 +80,12 @@ static struct packet *launch(const struct packet *header, const uint8_t *data, u
 
 static void corrupt(struct world *world, struct packet *packet)
 {
-    size_t offset = random_below(world, packet->size);
+    size_t offset = draw_below(world, packet->size);
 
-    if (random_percent(world, 25))
+    if (draw_percent(world, 25))
         packet->size = offset;
     else
-        packet->data[offset] ^= BIT(random_below(world, 8));
+        packet->data[offset] ^= BIT(draw_below(world, 8));
 }
 
 static void send_through_weather(struct sim *sim, const struct packet *header, const uint8_t *data,
@@ -96,26 +96,26 @@ static void send_through_weather(struct sim *sim, const struct packet *header, c
     struct packet *packet;
 
     /* A duplicate may outlive its link, its view and its sender. */
-    if (random_permille(world, weather->duplicate_permille)) {
+    if (draw_permille(world, weather->duplicate_permille)) {
         REACHED(sim, packets_duplicated);
-        launch(header, data, delay_ns + random_scale(world, 10 * US, SECOND));
+        launch(header, data, delay_ns + draw_scale(world, 10 * NS_PER_US, NS_PER_S));
     }
-    if (random_permille(world, weather->drop_permille)) {
+    if (draw_permille(world, weather->drop_permille)) {
         REACHED(sim, packets_dropped);
         return;
     }
-    if (random_permille(world, weather->delay_permille)) {
+    if (draw_permille(world, weather->delay_permille)) {
         REACHED(sim, packets_delayed);
-        delay_ns += random_scale(world, 10 * US, 10 * MS);
+        delay_ns += draw_scale(world, 10 * NS_PER_US, 10 * NS_PER_MS);
     }
     packet = launch(header, data, delay_ns);
-    if (random_permille(world, weather->corrupt_permille)) {
+    if (draw_permille(world, weather->corrupt_permille)) {
         REACHED(sim, packets_corrupted);
         corrupt(world, packet);
     }
 }
 
-void network_send(struct sim *sim, unsigned host, unsigned port, struct rpc_address to,
+void network_send(struct sim *sim, unsigned host, unsigned port, struct address to,
                   const uint8_t *data, size_t size)
 {
     struct packet header = {
@@ -138,7 +138,7 @@ void network_send(struct sim *sim, unsigned host, unsigned port, struct rpc_addr
     }
     world_absorb(&sim->world, XXH3_64bits(data, size));
     damage = &sim->network.damage[host][header.to_host];
-    if (damage->data_cut || random_permille(&sim->world, damage->drop_permille))
+    if (damage->data_cut || draw_permille(&sim->world, damage->drop_permille))
         return;
     delay_ns = sim->network.latency_ns[host][header.to_host] + damage->delay_ns;
     if (sim->calm)

@@ -56,9 +56,9 @@ struct network {
 void network_init(struct sim *sim);
 void network_free(struct sim *sim);
 
-struct rpc_address network_address(unsigned host, unsigned port);
-struct rpc_address network_management_address(unsigned host);
-void network_send(struct sim *sim, unsigned host, unsigned port, struct rpc_address to,
+struct address network_address(unsigned host, unsigned port);
+struct address network_management_address(unsigned host);
+void network_send(struct sim *sim, unsigned host, unsigned port, struct address to,
                   const uint8_t *data, size_t size);
 
 /* Loses what a host has sent to these others, as if it had died with the packets in its NIC. */

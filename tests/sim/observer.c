@@ -74,8 +74,8 @@ static unsigned lcore_of(const struct sim *sim, const struct plan_key *key)
     const struct scar_table *table = &plan_tables[key->table];
     const struct node_config *node = &sim->scenario.node;
 
-    return wire_partition_of(table->placement, table->prefix_size, node->partitions,
-                             (const uint8_t *)key->bytes, key->size) %
+    return wire_partition_of((enum wire_placement)table->placement, table->prefix_size,
+                             node->partitions, (const uint8_t *)key->bytes, key->size) %
            node->lcores;
 }
 
@@ -88,7 +88,7 @@ static void send_read(struct sim *sim, unsigned node, unsigned first_key)
 
     read->sim = sim;
     read->start_ns = sim->world.now_ns + 1; /* it leaves in the client's next turn */
-    read->count = random_between(&sim->world, 1, READ_KEYS_MAX);
+    read->count = draw_between(&sim->world, 1, READ_KEYS_MAX);
     for (unsigned i = 0; i < read->count; i++) {
         struct wire_entry entry = {.operations = WIRE_FETCH};
         struct plan_key key;
@@ -113,7 +113,7 @@ static void shoot(void *context)
     struct sim *sim = aim->sim;
     uint64_t last_ns = aim->until_ns - sim->scenario.weather.latency_ns;
     uint64_t timeout_ns = sim->scenario.node.failure_timeout_ns;
-    uint64_t next_ns = sim->world.now_ns + random_between(&sim->world, timeout_ns / 8, timeout_ns);
+    uint64_t next_ns = sim->world.now_ns + draw_between(&sim->world, timeout_ns / 8, timeout_ns);
 
     if (sim->machines[aim->node].node == NULL)
         return;
@@ -173,9 +173,9 @@ static void verify(struct sim *sim)
     struct admin_request request = {.kind = WIRE_VERIFY, .body = body, .body_size = sizeof(body)};
 
     if (observer->cursor == 0)
-        observer->partition = random_below(&sim->world, node->partitions + node->lcores);
+        observer->partition = draw_below(&sim->world, node->partitions + node->lcores);
     put_u64(put_u16(body, observer->partition), observer->cursor);
-    request.node = random_below(&sim->world, node->node_count);
+    request.node = draw_below(&sim->world, node->node_count);
     request.lcore = observer->partition % node->lcores;
     observer->verifying = observer_send(sim, &request, verified, sim);
 }
@@ -188,12 +188,12 @@ static void start_generator(struct sim *sim)
     struct admin_request request = {.kind = WIRE_LOAD, .body = body};
     struct wire_load load = {.generator = wire_name_id("transfers")};
 
-    load.inflight = random_scale(world, 1, 16);
-    load.duration_ms = random_scale(world, 2, 16);
-    load.rate_per_s = random_scale(world, 1000, 8000);
-    load.seed = random_u64(world);
-    request.node = random_below(world, sim->scenario.machines);
-    request.lcore = random_below(world, sim->scenario.node.lcores);
+    load.inflight = draw_scale(world, 1, 16);
+    load.duration_ms = draw_scale(world, 2, 16);
+    load.rate_per_s = draw_scale(world, 1000, 8000);
+    load.seed = draw_u64(world);
+    request.node = draw_below(world, sim->scenario.machines);
+    request.lcore = draw_below(world, sim->scenario.node.lcores);
     request.body_size = wire_put_load(body, &load) - body;
     observer_send(sim, &request, NULL, NULL);
 }
@@ -209,9 +209,9 @@ static void do_chores(void *context)
         return;
     if (!sim->observer.verifying)
         verify(sim);
-    if (sim->scenario.workload.generators && random_percent(&sim->world, 50))
+    if (sim->scenario.workload.generators && draw_percent(&sim->world, 50))
         start_generator(sim);
-    if (sim->scenario.workload.backups && random_percent(&sim->world, 40))
+    if (sim->scenario.workload.backups && draw_percent(&sim->world, 40))
         backup_start(sim);
 }
 
@@ -229,7 +229,7 @@ void observer_init(struct sim *sim)
 
 void observer_start(struct sim *sim)
 {
-    uint64_t pause_ns = random_below(&sim->world, 2 * sim->scenario.node.failure_timeout_ns);
+    uint64_t pause_ns = draw_below(&sim->world, 2 * sim->scenario.node.failure_timeout_ns);
 
     timer_set(&sim->world, &sim->observer.chore, sim->world.now_ns + pause_ns);
 }

@@ -32,8 +32,8 @@ static bool draw_order(struct sim *sim, struct wire_order *order)
     static const uint8_t actions[] = {ORDER_ADD, ORDER_ADD, ORDER_DRAIN, ORDER_REMOVE,
                                       ORDER_REMOVE};
 
-    *order = (struct wire_order){.action = actions[random_below(&sim->world, COUNT_OF(actions))]};
-    order->node = random_below(&sim->world, sim->scenario.machines);
+    *order = (struct wire_order){.action = actions[draw_below(&sim->world, COUNT_OF(actions))]};
+    order->node = draw_below(&sim->world, sim->scenario.machines);
     order->address = network_address(order->node, 0);
     order->management = network_management_address(order->node);
     return is_worth_sending(sim, order);
@@ -84,7 +84,7 @@ static void operate(void *context)
         send_order(sim);
     if (!operator_is_done(sim))
         timer_set(&sim->world, &orders->timer,
-                  sim->world.now_ns + random_scale(&sim->world, timeout_ns / 8, 2 * timeout_ns));
+                  sim->world.now_ns + draw_scale(&sim->world, timeout_ns / 8, 2 * timeout_ns));
 }
 
 void operator_start(struct sim *sim)
@@ -92,7 +92,7 @@ void operator_start(struct sim *sim)
     sim->orders.left = sim->scenario.orders;
     timer_init(&sim->orders.timer, operate, sim);
     timer_set(&sim->world, &sim->orders.timer,
-              sim->world.now_ns + random_below(&sim->world, sim->scenario.node.failure_timeout_ns));
+              sim->world.now_ns + draw_below(&sim->world, sim->scenario.node.failure_timeout_ns));
 }
 
 bool operator_is_done(const struct sim *sim)
@@ -103,7 +103,7 @@ bool operator_is_done(const struct sim *sim)
 void operator_lose_majority(struct sim *sim)
 {
     uint64_t voters = sim->view.roster.voters;
-    uint64_t keep = voters & random_u64(&sim->world);
+    uint64_t keep = voters & draw_u64(&sim->world);
 
     if (is_majority(&sim->view.roster, keep) || !views_have_copies_on(sim, keep))
         return;
@@ -113,7 +113,7 @@ void operator_lose_majority(struct sim *sim)
     sim_sleep(sim, 2 * sim->scenario.node.failure_timeout_ns);
     FOR_EACH_NODE (node, all_machines(sim) & ~keep)
         machine_crash(&sim->machines[node], NEVER);
-    sim_sleep(sim, random_below(&sim->world, 4 * sim->scenario.node.failure_timeout_ns));
+    sim_sleep(sim, draw_below(&sim->world, 4 * sim->scenario.node.failure_timeout_ns));
     sim->orders.order = (struct wire_order){.action = ORDER_RECOVER, .keep = keep};
     sim->orders.has_order = true;
     operate(sim);

@@ -29,9 +29,9 @@ unsigned key_index(const uint8_t *bytes)
 unsigned plan_draw_key(struct sim *sim)
 {
     const struct workload_plan *workload = &sim->scenario.workload;
-    bool hot = random_percent(&sim->world, workload->hot_percent);
+    bool hot = draw_percent(&sim->world, workload->hot_percent);
 
-    return random_below(&sim->world, hot ? HOT_KEYS : workload->keys);
+    return draw_below(&sim->world, hot ? HOT_KEYS : workload->keys);
 }
 
 static enum verb draw_verb(struct sim *sim, enum job_kind kind)
@@ -40,7 +40,7 @@ static enum verb draw_verb(struct sim *sim, enum job_kind kind)
         return VERB_READ;
     if (kind == JOB_PUT || kind == JOB_DELETE)
         return kind == JOB_PUT ? VERB_BLIND_PUT : VERB_BLIND_DELETE;
-    return random_weighted(&sim->world, sim->scenario.workload.verb_weights, VERB_COUNT);
+    return draw_weighted(&sim->world, sim->scenario.workload.verb_weights, VERB_COUNT);
 }
 
 static void draw_step(struct sim *sim, struct step *step, enum job_kind kind)
@@ -50,25 +50,25 @@ static void draw_step(struct sim *sim, struct step *step, enum job_kind kind)
 
     step->verb = draw_verb(sim, kind);
     step->key = plan_draw_key(sim);
-    step->ends_round = kind != JOB_GET && random_percent(world, 40);
-    if (workload->padding_max > 0 && random_percent(world, workload->padding_percent))
-        step->padding = random_scale(world, workload->padding_min, workload->padding_max);
+    step->ends_round = kind != JOB_GET && draw_percent(world, 40);
+    if (workload->padding_max > 0 && draw_percent(world, workload->padding_percent))
+        step->padding = draw_scale(world, workload->padding_min, workload->padding_max);
     if (step->verb == VERB_READ || step->verb == VERB_APPEND)
-        step->dependent = kind != JOB_GET && random_percent(world, 12);
-    if (!step->dependent && !step_deletes(step) && random_percent(world, step_puts(step) ? 1 : 3))
-        step->key = PLAN_KEYS_MAX + random_below(world, PLAN_CONSTANT_KEYS);
+        step->dependent = kind != JOB_GET && draw_percent(world, 12);
+    if (!step->dependent && !step_deletes(step) && draw_percent(world, step_puts(step) ? 1 : 3))
+        step->key = PLAN_KEYS_MAX + draw_below(world, PLAN_CONSTANT_KEYS);
 }
 
 void plan_draw(struct sim *sim, struct plan *plan, enum job_kind kind, uint32_t *next_element)
 {
     const struct workload_plan *workload = &sim->scenario.workload;
     bool single = kind == JOB_PUT || kind == JOB_DELETE;
-    unsigned count = single ? 1 : random_between(&sim->world, 1, workload->steps_max);
+    unsigned count = single ? 1 : draw_between(&sim->world, 1, workload->steps_max);
     uint64_t round_keys = 0;
 
     memset(plan, 0, sizeof(*plan));
     plan->key_count = workload->keys;
-    plan->may_abort = random_percent(&sim->world, workload->abort_percent);
+    plan->may_abort = draw_percent(&sim->world, workload->abort_percent);
     for (unsigned i = 0; i < count; i++) {
         struct step step = {.element = (*next_element)++};
 

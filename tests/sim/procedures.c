@@ -170,7 +170,7 @@ static const char *start_transfers(void *state, const struct scar_worker *worker
 {
     (void)parameters;
     (void)size;
-    ((struct world *)state)->random_state = worker->seed;
+    ((struct world *)state)->random.counter = worker->seed;
     return NULL;
 }
 
@@ -178,9 +178,8 @@ static int next_transfer(void *state, void *input, size_t *size)
 {
     struct transfer transfer;
 
-    transfer.accounts[0] = random_below(state, ACCOUNTS);
-    transfer.accounts[1] =
-        (transfer.accounts[0] + random_between(state, 1, ACCOUNTS - 1)) % ACCOUNTS;
+    transfer.accounts[0] = draw_below(state, ACCOUNTS);
+    transfer.accounts[1] = (transfer.accounts[0] + draw_between(state, 1, ACCOUNTS - 1)) % ACCOUNTS;
     memcpy(input, &transfer, sizeof(transfer));
     *size = sizeof(transfer);
     return 0;

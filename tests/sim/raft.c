@@ -42,7 +42,8 @@ static void spread_news(struct sim *sim)
         struct raft_peer *peer = &sim->raft.peers[node];
 
         if (peer->known < sim->raft.log.count && peer->news.position == 0) {
-            uint64_t lag_ns = random_scale(&sim->world, 20 * US, sim->scenario.weather.apply_ns);
+            uint64_t lag_ns =
+                draw_scale(&sim->world, 20 * NS_PER_US, sim->scenario.weather.apply_ns);
 
             timer_set(&sim->world, &peer->news, sim->world.now_ns + lag_ns);
         }
@@ -90,7 +91,7 @@ static void elect(struct sim *sim, unsigned winner)
     raft->peers[winner].doubting_since_ns = NEVER;
     thread_wake(&sim->machines[winner].control);
     for (size_t i = 0; i < raft->proposals.count; i++) {
-        if (random_percent(&sim->world, 50)) {
+        if (draw_percent(&sim->world, 50)) {
             REACHED(sim, raft_commits_under_later_leader);
             commit(sim, raft->proposals.items[i].content);
         } else {
@@ -108,7 +109,7 @@ static void hold_election(struct sim *sim)
     uint64_t candidates = 0;
 
     if (raft->election_ns == NEVER)
-        raft->election_ns = sim->world.now_ns + random_between(&sim->world, delay_ns, 2 * delay_ns);
+        raft->election_ns = sim->world.now_ns + draw_between(&sim->world, delay_ns, 2 * delay_ns);
     if (sim->world.now_ns < raft->election_ns)
         return;
     for (unsigned i = 0; i < sim->scenario.machines; i++) {
@@ -116,7 +117,7 @@ static void hold_election(struct sim *sim)
             candidates |= BIT(i);
     }
     if (candidates != 0)
-        elect(sim, random_member(&sim->world, candidates));
+        elect(sim, draw_member(&sim->world, candidates));
 }
 
 /* A leader steps down only after running for a while without its majority. */
@@ -155,7 +156,7 @@ static void follow_roster(struct sim *sim)
     if (different == 0)
         return;
     REACHED(sim, raft_voters_changed);
-    raft->voters ^= BIT(random_member(&sim->world, different));
+    raft->voters ^= BIT(draw_member(&sim->world, different));
     world_trace(&sim->world, "raft: voters %llx", (unsigned long long)raft->voters);
 }
 
@@ -210,7 +211,7 @@ void raft_free(struct sim *sim)
 /* Skips to one of the first `limit` entries, if some node has taken its snapshot. */
 static void restore(struct sim *sim, struct raft_peer *peer, size_t limit)
 {
-    size_t count = random_between(&sim->world, peer->applied + 1, limit);
+    size_t count = draw_between(&sim->world, peer->applied + 1, limit);
     const struct blob *snapshot = &sim->raft.log.items[count - 1].snapshot;
 
     if (snapshot->data == NULL)
@@ -227,9 +228,9 @@ void raft_start(struct sim *sim, unsigned node)
     size_t stored = peer->applied;
 
     peer->applied = 0;
-    if (stored > 0 && random_percent(&sim->world, 40))
+    if (stored > 0 && draw_percent(&sim->world, 40))
         restore(sim, peer, stored);
-    peer->known = random_between(&sim->world, peer->applied, stored);
+    peer->known = draw_between(&sim->world, peer->applied, stored);
 }
 
 void raft_stop(struct sim *sim, unsigned node)
@@ -258,11 +259,11 @@ void raft_feed(struct sim *sim, unsigned node)
 {
     struct raft_peer *peer = &sim->raft.peers[node];
 
-    if (peer->known > peer->applied + 1 && random_percent(&sim->world, 20))
+    if (peer->known > peer->applied + 1 && draw_percent(&sim->world, 20))
         restore(sim, peer, peer->known);
     while (peer->applied < peer->known) {
         apply_next(sim, peer);
-        if (random_percent(&sim->world, 50))
+        if (draw_percent(&sim->world, 50))
             break;
     }
     if (peer->applied < peer->known)
@@ -284,13 +285,14 @@ void raft_propose(struct sim *sim, unsigned node, const uint8_t *entry, size_t s
     if (size > NODE_ENTRY_MAX)
         world_fail(&sim->world, "node %u proposed %zu bytes", node + 1, size);
     if (!raft->peers[node].believes_it_leads ||
-        (!sim->calm && random_percent(&sim->world, weather->proposal_loss_percent))) {
+        (!sim->calm && draw_percent(&sim->world, weather->proposal_loss_percent))) {
         REACHED(sim, raft_proposals_lost);
         return;
     }
     proposal = ARRAY_PUSH(raft->proposals);
     proposal->content = blob_of(entry, size);
-    proposal->due_ns = sim->world.now_ns + random_scale(&sim->world, 50 * US, weather->apply_ns);
+    proposal->due_ns =
+        sim->world.now_ns + draw_scale(&sim->world, 50 * NS_PER_US, weather->apply_ns);
     if (raft->leader == (int)node)
         proposal->term = raft->term;
     else
@@ -302,7 +304,7 @@ void raft_propose(struct sim *sim, unsigned node, const uint8_t *entry, size_t s
 void raft_transfer(struct sim *sim, unsigned from, unsigned to)
 {
     if (sim->raft.leader != (int)from || !in_touch(sim, from, to) || !has_majority(sim, (int)to) ||
-        random_percent(&sim->world, 20))
+        draw_percent(&sim->world, 20))
         return;
     REACHED(sim, raft_transfers);
     sim->raft.peers[from].believes_it_leads = false;

@@ -10,7 +10,7 @@
 /* Off in half of the seeds. */
 static unsigned sometimes(struct world *world, unsigned low, unsigned high)
 {
-    return random_percent(world, 50) ? random_scale(world, low, high) : 0;
+    return draw_percent(world, 50) ? draw_scale(world, low, high) : 0;
 }
 
 static void draw_weights(struct world *world, unsigned *weights, unsigned count)
@@ -23,12 +23,12 @@ static void draw_options(struct txn_options *options, struct world *world)
 {
     static const unsigned protocols[PROTOCOL_COUNT] = {76, 10, 10, 4};
 
-    options->protocol = random_weighted(world, protocols, PROTOCOL_COUNT);
-    options->local_reads = random_percent(world, 85);
-    options->local_validation = random_percent(world, 85);
-    options->timestamp_sync = random_percent(world, 70);
-    options->parallel_validation = random_percent(world, 70);
-    options->snapshot_reads = random_percent(world, 75);
+    options->protocol = draw_weighted(world, protocols, PROTOCOL_COUNT);
+    options->local_reads = draw_percent(world, 85);
+    options->local_validation = draw_percent(world, 85);
+    options->timestamp_sync = draw_percent(world, 70);
+    options->parallel_validation = draw_percent(world, 70);
+    options->snapshot_reads = draw_percent(world, 75);
 }
 
 static void draw_cluster(struct node_config *node, struct world *world)
@@ -41,43 +41,45 @@ static void draw_cluster(struct node_config *node, struct world *world)
 
     node_config_defaults(node);
     node->cluster_id = rpc_cluster_id("simulated");
-    node->node_count = 1 + random_weighted(world, sizes, COUNT_OF(sizes));
-    node->lcores = 1 + random_weighted(world, lcores, COUNT_OF(lcores));
-    node->replicas = 1 + random_weighted(world, replicas, COUNT_OF(replicas));
+    node->node_count = 1 + draw_weighted(world, sizes, COUNT_OF(sizes));
+    node->lcores = 1 + draw_weighted(world, lcores, COUNT_OF(lcores));
+    node->replicas = 1 + draw_weighted(world, replicas, COUNT_OF(replicas));
     if (node->replicas > node->node_count)
         node->replicas = node->node_count;
-    node->on_disk = random_percent(world, 45);
-    node->checkpoint_size = random_scale(world, 2000, 100000);
-    node->packet_size = packet_sizes[random_below(world, COUNT_OF(packet_sizes))];
-    node->clients_max = random_percent(world, 5) ? SIM_CLIENTS_MAX : 32;
-    node->epoch_ns = random_scale(world, 2 * MS, 10 * MS);
-    node->failure_timeout_ns = random_scale(world, 30 * MS, 120 * MS);
-    node->rebuild_after_ns =
-        random_percent(world, 60) ? random_scale(world, 20 * MS, 300 * MS) : 60 * SECOND;
-    node->forget_after_ns =
-        random_percent(world, 30) ? random_scale(world, 50 * MS, 500 * MS) : 60 * SECOND;
-    node->buffer_size = random_percent(world, 50) ? NODE_BUFFER_MIN : SIM_BUFFER_MAX;
+    node->on_disk = draw_percent(world, 45);
+    node->checkpoint_size = draw_scale(world, 2000, 100000);
+    node->packet_size = packet_sizes[draw_below(world, COUNT_OF(packet_sizes))];
+    node->clients_max = draw_percent(world, 5) ? SIM_CLIENTS_MAX : 32;
+    node->epoch_ns = draw_scale(world, 2 * NS_PER_MS, 10 * NS_PER_MS);
+    node->failure_timeout_ns = draw_scale(world, 30 * NS_PER_MS, 120 * NS_PER_MS);
+    node->rebuild_after_ns = draw_percent(world, 60)
+                                 ? draw_scale(world, 20 * NS_PER_MS, 300 * NS_PER_MS)
+                                 : 60 * NS_PER_S;
+    node->forget_after_ns = draw_percent(world, 30)
+                                ? draw_scale(world, 50 * NS_PER_MS, 500 * NS_PER_MS)
+                                : 60 * NS_PER_S;
+    node->buffer_size = draw_percent(world, 50) ? NODE_BUFFER_MIN : SIM_BUFFER_MAX;
     draw_options(&node->options, world);
 }
 
 static void draw_weather(struct weather *weather, struct world *world)
 {
-    weather->latency_ns = random_scale(world, 20 * US, 2 * MS);
+    weather->latency_ns = draw_scale(world, 20 * NS_PER_US, 2 * NS_PER_MS);
     weather->drop_permille = sometimes(world, 2, 80);
     weather->duplicate_permille = sometimes(world, 2, 60);
     weather->delay_permille = sometimes(world, 4, 200);
     weather->corrupt_permille = sometimes(world, 1, 10);
-    weather->jitter_ns = random_scale(world, 2 * US, 500 * US);
+    weather->jitter_ns = draw_scale(world, 2 * NS_PER_US, 500 * NS_PER_US);
     weather->hiccup_permille = sometimes(world, 2, 40);
-    weather->election_ns = random_scale(world, 10 * MS, 100 * MS);
-    weather->apply_ns = random_scale(world, 100 * US, 30 * MS);
-    weather->sync_ns = random_scale(world, 100 * US, 30 * MS);
+    weather->election_ns = draw_scale(world, 10 * NS_PER_MS, 100 * NS_PER_MS);
+    weather->apply_ns = draw_scale(world, 100 * NS_PER_US, 30 * NS_PER_MS);
+    weather->sync_ns = draw_scale(world, 100 * NS_PER_US, 30 * NS_PER_MS);
     weather->proposal_loss_percent = sometimes(world, 5, 30);
 }
 
 static void draw_faults(struct fault_plan *faults, bool on_disk, struct world *world)
 {
-    faults->count = random_percent(world, 4) ? 0 : random_between(world, 2, 7);
+    faults->count = draw_percent(world, 4) ? 0 : draw_between(world, 2, 7);
     draw_weights(world, faults->weights, FAULT_KIND_COUNT);
     /* These three force a recovery, which is where most can go wrong. */
     faults->weights[FAULT_CRASH] *= 3;
@@ -88,42 +90,42 @@ static void draw_faults(struct fault_plan *faults, bool on_disk, struct world *w
     faults->weights[FAULT_HARM] *= 3;
     for (unsigned kind = FAULT_POWER_FAILURE; !on_disk && kind < FAULT_KIND_COUNT; kind++)
         faults->weights[kind] = 0;
-    faults->weights[random_below(world, FAULT_POWER_FAILURE)] += 2;
+    faults->weights[draw_below(world, FAULT_POWER_FAILURE)] += 2;
     faults->file_crashes = faults->count > 0 ? sometimes(world, 1, 3) : 0;
-    faults->concurrent_max = random_between(world, 1, 3);
+    faults->concurrent_max = draw_between(world, 1, 3);
     faults->follow_up_percent = sometimes(world, 20, 80);
-    faults->from_boot = random_percent(world, 8);
-    faults->may_lose_data = random_percent(world, faults->weights[FAULT_HARM] > 0 ? 40 : 4);
+    faults->from_boot = draw_percent(world, 8);
+    faults->may_lose_data = draw_percent(world, faults->weights[FAULT_HARM] > 0 ? 40 : 4);
 }
 
 static void draw_workload(struct workload_plan *workload, struct world *world)
 {
-    workload->clients = random_between(world, 2, SIM_OBSERVER);
-    workload->actors = random_between(world, 4, SIM_ACTORS_MAX);
-    workload->keys = random_scale(world, 3, PLAN_KEYS_MAX);
+    workload->clients = draw_between(world, 2, SIM_OBSERVER);
+    workload->actors = draw_between(world, 4, SIM_ACTORS_MAX);
+    workload->keys = draw_scale(world, 3, PLAN_KEYS_MAX);
     workload->hot_percent = sometimes(world, 20, 90);
     draw_weights(world, workload->job_weights, JOB_KIND_COUNT);
     workload->job_weights[JOB_CALL] *= 4;
     workload->job_weights[JOB_INTERACTIVE] *= 2;
-    workload->job_weights[random_percent(world, 70) ? JOB_CALL : JOB_INTERACTIVE] += 8;
+    workload->job_weights[draw_percent(world, 70) ? JOB_CALL : JOB_INTERACTIVE] += 8;
     workload->job_weights[JOB_BALLAST] = 0;
     draw_weights(world, workload->verb_weights, VERB_COUNT);
-    workload->verb_weights[VERB_READ] += random_between(world, 4, 16);
+    workload->verb_weights[VERB_READ] += draw_between(world, 4, 16);
     workload->verb_weights[VERB_APPEND] += 4;
     workload->verb_weights[VERB_BLIND_DELETE] /= 3;
-    workload->steps_max = random_between(world, 2, PLAN_STEPS_MAX);
+    workload->steps_max = draw_between(world, 2, PLAN_STEPS_MAX);
     workload->snapshot_percent = sometimes(world, 25, 100);
     workload->abort_percent = sometimes(world, 10, 40);
     workload->padding_percent = 10;
     workload->padding_min = 100;
-    workload->padding_max = random_percent(world, 20) ? random_scale(world, 2000, 100000) : 0;
-    workload->ballast_rows = random_percent(world, 30) ? random_scale(world, 64, 1024) : 0;
-    workload->ballast_size = random_scale(world, 8, 512);
-    workload->timeout_ms = random_percent(world, 50) ? random_scale(world, 20, 400)
-                                                     : random_between(world, 1000, 2500);
-    workload->generators = random_percent(world, 15);
-    workload->backups = random_percent(world, 25);
-    workload->think_ns = workload->actors * random_scale(world, 6 * MS, 24 * MS);
+    workload->padding_max = draw_percent(world, 20) ? draw_scale(world, 2000, 100000) : 0;
+    workload->ballast_rows = draw_percent(world, 30) ? draw_scale(world, 64, 1024) : 0;
+    workload->ballast_size = draw_scale(world, 8, 512);
+    workload->timeout_ms =
+        draw_percent(world, 50) ? draw_scale(world, 20, 400) : draw_between(world, 1000, 2500);
+    workload->generators = draw_percent(world, 15);
+    workload->backups = draw_percent(world, 25);
+    workload->think_ns = workload->actors * draw_scale(world, 6 * NS_PER_MS, 24 * NS_PER_MS);
 }
 
 /* The lists always fit. In a tight seed the ballast does not, on some nodes or on all. */
@@ -131,11 +133,11 @@ static void draw_memory(struct scenario *scenario, struct world *world)
 {
     struct workload_plan *workload = &scenario->workload;
     const struct node_config *node = &scenario->node;
-    size_t small = random_between(world, 2, 4) * (size_t)NODE_STORE_MIN;
-    uint64_t small_nodes = random_percent(world, 50) ? ~0ULL : random_u64(world);
+    size_t small = draw_between(world, 2, 4) * (size_t)NODE_STORE_MIN;
+    uint64_t small_nodes = draw_percent(world, 50) ? ~0ULL : draw_u64(world);
 
-    scenario->tight_memory = random_percent(world, 15);
-    small_nodes |= BIT(random_below(world, node->node_count));
+    scenario->tight_memory = draw_percent(world, 15);
+    small_nodes |= BIT(draw_below(world, node->node_count));
     for (unsigned i = 0; i < SIM_NODES_MAX; i++) {
         bool is_small = scenario->tight_memory && (small_nodes & BIT(i));
 
@@ -145,16 +147,16 @@ static void draw_memory(struct scenario *scenario, struct world *world)
     }
     if (scenario->tight_memory) {
         workload->padding_max = 0;
-        workload->ballast_size = random_scale(world, 1000, 8000);
-        workload->ballast_rows = random_scale(world, 64, 256);
+        workload->ballast_size = draw_scale(world, 1000, 8000);
+        workload->ballast_rows = draw_scale(world, 64, 256);
         workload->job_weights[JOB_BALLAST] = 6;
     } else if (workload->ballast_rows > 0) {
         workload->job_weights[JOB_BALLAST] = 1;
     }
     /* Values so large that a few requests at once exhaust the buffers. */
-    if (workload->padding_max > 0 && random_percent(world, 10)) {
+    if (workload->padding_max > 0 && draw_percent(world, 10)) {
         scenario->node.buffer_size = NODE_BUFFER_MIN;
-        workload->keys = random_between(world, 3, 4);
+        workload->keys = draw_between(world, 3, 4);
         workload->padding_min = 50000;
         workload->padding_max = 150000;
         workload->padding_percent = 60;
@@ -170,7 +172,7 @@ static void lay_ambush(struct scenario *scenario, struct world *world)
     scenario->workload.snapshot_percent = 0;
     scenario->node.options.local_reads = true;
     scenario->node.options.local_validation = true;
-    scenario->node.options.timestamp_sync = random_percent(world, 40);
+    scenario->node.options.timestamp_sync = draw_percent(world, 40);
     scenario->faults.weights[FAULT_QUICK_RESTART] += 8;
     scenario->faults.weights[FAULT_CUT_PAIR] += 4;
 }
@@ -181,13 +183,13 @@ static void draw_membership(struct scenario *scenario, struct world *world)
     struct node_config *node = &scenario->node;
 
     scenario->machines = node->node_count;
-    if (!scenario->tight_memory && random_percent(world, 25)) {
-        scenario->orders = random_between(world, 1, 6);
-        scenario->machines += random_between(world, 0, 2);
+    if (!scenario->tight_memory && draw_percent(world, 25)) {
+        scenario->orders = draw_between(world, 1, 6);
+        scenario->machines += draw_between(world, 0, 2);
     }
     if (scenario->machines > SIM_NODES_MAX)
         scenario->machines = SIM_NODES_MAX;
-    node->partitions = scenario->machines * node->lcores * random_between(world, 1, 2);
+    node->partitions = scenario->machines * node->lcores * draw_between(world, 1, 2);
     for (unsigned i = 0; i < scenario->machines; i++) {
         node->addresses[i] = network_address(i, 0);
         node->management[i] = network_management_address(i);
@@ -196,8 +198,8 @@ static void draw_membership(struct scenario *scenario, struct world *world)
 
 static void draw_key(struct rpc_key *key, struct world *world)
 {
-    *key = (struct rpc_key){.role = random_percent(world, 40) ? RPC_ROLE_PEER : RPC_ROLE_NONE};
-    put_u64(key->bytes, random_u64(world));
+    *key = (struct rpc_key){.role = draw_percent(world, 40) ? RPC_ROLE_PEER : RPC_ROLE_NONE};
+    put_u64(key->bytes, draw_u64(world));
 }
 
 void scenario_draw(struct scenario *scenario, const struct scenario_choices *choices,
@@ -212,7 +214,7 @@ void scenario_draw(struct scenario *scenario, const struct scenario_choices *cho
     draw_faults(&scenario->faults, scenario->node.on_disk, world);
     draw_workload(&scenario->workload, world);
     if (scenario->node.options.protocol == PROTOCOL_SCAR && scenario->node.replicas > 1 &&
-        random_percent(world, 12))
+        draw_percent(world, 12))
         lay_ambush(scenario, world);
     draw_memory(scenario, world);
     draw_membership(scenario, world);

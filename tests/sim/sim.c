@@ -23,12 +23,12 @@ void sim_sleep(struct sim *sim, uint64_t duration_ns)
 
 bool sim_await(struct sim *sim, bool (*condition)(const struct sim *sim), const char *otherwise)
 {
-    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * MS;
+    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * NS_PER_MS;
 
     while (!sim->world.failed && !condition(sim)) {
         if (sim->world.now_ns >= until_ns)
             world_fail(&sim->world, "no progress: %s", otherwise);
-        sim_sleep(sim, 2 * MS);
+        sim_sleep(sim, 2 * NS_PER_MS);
     }
     return !sim->world.failed;
 }
@@ -75,7 +75,7 @@ static void shut_down(struct sim *sim)
     raft_free(sim);
     network_free(sim);
     sim->coverage->events += sim->world.events;
-    sim->coverage->virtual_ms += sim->world.now_ns / MS;
+    sim->coverage->virtual_ms += sim->world.now_ns / NS_PER_MS;
     free(sim->world.heap.items);
     history_destroy(sim->history);
 }
@@ -88,7 +88,7 @@ void sim_run(uint64_t seed, const struct sim_options *options, struct coverage *
     sim->options = options;
     sim->coverage = coverage;
     sim->history = history_create();
-    sim->world.random_state = seed;
+    sim->world.random.counter = seed;
     sim->world.tracing = options->trace;
     scenario_draw(&sim->scenario, &options->choices, &sim->world);
     scenario_trace(&sim->scenario, &sim->world);

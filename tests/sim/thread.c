@@ -12,7 +12,7 @@ static void run_at(struct thread *thread, uint64_t at_ns)
     if (at_ns < thread->stalled_until_ns)
         at_ns = thread->stalled_until_ns;
     timer_hasten(world, &thread->turn,
-                 at_ns + 1 + random_below(world, sim->scenario.weather.jitter_ns));
+                 at_ns + 1 + draw_below(world, sim->scenario.weather.jitter_ns));
 }
 
 /* Time passes in ever longer steps while a thread spins, or a wait would cost a run its budget. */
@@ -27,7 +27,7 @@ static void honour_deadline(struct thread *thread, uint64_t deadline_ns)
             run_at(thread, deadline_ns - machine->clock_offset_ns);
         return;
     }
-    run_at(thread, now_ns + (US << thread->spins));
+    run_at(thread, now_ns + (NS_PER_US << thread->spins));
     if (thread->spins < SPIN_DOUBLINGS_MAX)
         thread->spins++;
 }
@@ -55,9 +55,10 @@ static bool may_run(struct thread *thread)
 {
     struct sim *sim = thread->machine->sim;
 
-    if (!sim->calm && random_permille(&sim->world, sim->scenario.weather.hiccup_permille)) {
+    if (!sim->calm && draw_permille(&sim->world, sim->scenario.weather.hiccup_permille)) {
         REACHED(sim, thread_hiccups);
-        thread_stall(thread, sim->world.now_ns + random_scale(&sim->world, 50 * US, 10 * MS));
+        thread_stall(thread,
+                     sim->world.now_ns + draw_scale(&sim->world, 50 * NS_PER_US, 10 * NS_PER_MS));
     }
     if (thread_is_running(thread))
         return true;
@@ -103,7 +104,7 @@ static void lcore_turn(void *context)
 
     if (!may_run(thread))
         return;
-    count = port_receive(port, packets, random_scale(&sim->world, 1, PORT_BURST_MAX));
+    count = port_receive(port, packets, draw_scale(&sim->world, 1, PORT_BURST_MAX));
     if (count > 0)
         thread->spins = 0;
     honour_deadline(thread, node_poll(machine->node, thread->lcore, packets, count));
@@ -131,7 +132,7 @@ void thread_wake_disk(struct thread *thread)
     uint64_t sync_ns = sim->scenario.weather.sync_ns;
 
     if (thread->turn.position == 0)
-        run_at(thread, sim->world.now_ns + random_scale(&sim->world, sync_ns / 16, sync_ns));
+        run_at(thread, sim->world.now_ns + draw_scale(&sim->world, sync_ns / 16, sync_ns));
 }
 
 static void disk_turn(void *context)

@@ -37,7 +37,7 @@ void actor_rest(struct actor *actor)
     else if (sim->workload.jobs > JOBS_MAX)
         think_ns *= 4;
     timer_set(&sim->world, &actor->timer,
-              sim->world.now_ns + random_between(&sim->world, 1, think_ns));
+              sim->world.now_ns + draw_between(&sim->world, 1, think_ns));
 }
 
 void workload_init(struct sim *sim)
@@ -69,7 +69,7 @@ static enum scar_status call_ballast(struct sim *sim, uint32_t first, uint32_t c
     struct ballast ballast = {first, count < left ? count : left, size};
     enum scar_status status = scar_call(auditor, "ballast", &ballast, sizeof(ballast), NULL, NULL);
 
-    if (status == SCAR_UNKNOWN && sim->scenario.node.forget_after_ns < PATIENCE_MS * MS)
+    if (status == SCAR_UNKNOWN && sim->scenario.node.forget_after_ns < PATIENCE_MS * NS_PER_MS)
         return status;
     if (status != SCAR_OK && !(status == SCAR_FULL && sim->scenario.tight_memory))
         world_fail(&sim->world, "no progress: the ballast got: %s", scar_error(auditor));
@@ -92,7 +92,7 @@ void workload_load_ballast(struct sim *sim)
 /* A full store may refuse a large transaction, but a user must be able to delete its way out. */
 void workload_drop_ballast(struct sim *sim)
 {
-    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * MS;
+    uint64_t until_ns = sim->world.now_ns + PATIENCE_MS * NS_PER_MS;
     uint32_t batch = BALLAST_BATCH_ROWS;
     uint32_t first = 0;
 
@@ -103,7 +103,7 @@ void workload_drop_ballast(struct sim *sim)
         } else if (batch > 1) {
             batch /= 2;
         } else if (sim->world.now_ns < until_ns) {
-            sim_sleep(sim, 100 * MS);
+            sim_sleep(sim, 100 * NS_PER_MS);
         } else {
             world_fail(&sim->world, "no progress: a full store refuses to delete one row");
         }
@@ -126,7 +126,7 @@ void workload_start(struct sim *sim)
 
 static void hurry(struct actor *actor, unsigned jobs_max)
 {
-    actor->burst = random_between(&actor->sim->world, 1, jobs_max);
+    actor->burst = draw_between(&actor->sim->world, 1, jobs_max);
     if (!actor->busy)
         actor_rest(actor);
 }

@@ -4,8 +4,6 @@
 
 #include "tests/sim/world.h"
 
-#define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
-
 static bool sooner(const struct alarm *a, const struct alarm *b)
 {
     return a->at_ns != b->at_ns ? a->at_ns < b->at_ns : a->order < b->order;
@@ -91,17 +89,9 @@ bool world_step(struct world *world, uint64_t limit_ns)
     return true;
 }
 
-/* SplitMix64's finalizer. */
-static uint64_t scramble(uint64_t value)
-{
-    value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9ULL;
-    value = (value ^ (value >> 27)) * 0x94d049bb133111ebULL;
-    return value ^ (value >> 31);
-}
-
 void world_absorb(struct world *world, uint64_t value)
 {
-    world->hash = scramble(world->hash + value + GOLDEN_RATIO);
+    world->hash = random_stream(world->hash, value).counter;
 }
 
 void world_fail(struct world *world, const char *format, ...)
@@ -130,58 +120,57 @@ void world_trace(const struct world *world, const char *format, ...)
     putchar('\n');
 }
 
-uint64_t random_u64(struct world *world)
+uint64_t draw_u64(struct world *world)
 {
-    world->random_state += GOLDEN_RATIO;
-    return scramble(world->random_state);
+    return random_next(&world->random);
 }
 
-uint64_t random_below(struct world *world, uint64_t bound)
+uint64_t draw_below(struct world *world, uint64_t bound)
 {
-    return (uint64_t)(((unsigned __int128)random_u64(world) * bound) >> 64);
+    return scale_fraction(draw_u64(world), bound).whole;
 }
 
-uint64_t random_between(struct world *world, uint64_t low, uint64_t high)
+uint64_t draw_between(struct world *world, uint64_t low, uint64_t high)
 {
-    return low + random_below(world, high - low + 1);
+    return low + draw_below(world, high - low + 1);
 }
 
-uint64_t random_scale(struct world *world, uint64_t low, uint64_t high)
+uint64_t draw_scale(struct world *world, uint64_t low, uint64_t high)
 {
     unsigned octaves = 1;
     uint64_t floor;
 
     while (low << octaves < high)
         octaves++;
-    floor = low << random_below(world, octaves);
-    return random_between(world, floor, floor * 2 < high ? floor * 2 : high);
+    floor = low << draw_below(world, octaves);
+    return draw_between(world, floor, floor * 2 < high ? floor * 2 : high);
 }
 
-bool random_percent(struct world *world, unsigned percent)
+bool draw_percent(struct world *world, unsigned percent)
 {
-    return random_permille(world, percent * 10);
+    return draw_permille(world, percent * 10);
 }
 
-bool random_permille(struct world *world, unsigned permille)
+bool draw_permille(struct world *world, unsigned permille)
 {
-    return permille > 0 && random_below(world, 1000) < permille;
+    return permille > 0 && draw_below(world, 1000) < permille;
 }
 
-unsigned random_member(struct world *world, uint64_t mask)
+unsigned draw_member(struct world *world, uint64_t mask)
 {
-    for (uint64_t skip = random_below(world, __builtin_popcountll(mask)); skip > 0; skip--)
+    for (uint64_t skip = draw_below(world, __builtin_popcountll(mask)); skip > 0; skip--)
         mask &= mask - 1;
     return __builtin_ctzll(mask);
 }
 
-unsigned random_weighted(struct world *world, const unsigned *weights, unsigned count)
+unsigned draw_weighted(struct world *world, const unsigned *weights, unsigned count)
 {
     uint64_t total = 0;
     unsigned index = 0;
 
     for (unsigned i = 0; i < count; i++)
         total += weights[i];
-    for (uint64_t left = random_below(world, total); index + 1 < count && left >= weights[index];
+    for (uint64_t left = draw_below(world, total); index + 1 < count && left >= weights[index];
          index++)
         left -= weights[index];
     return index;

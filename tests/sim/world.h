@@ -9,11 +9,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/random.h"
+#include "base/units.h"
 #include "tests/history/array.h"
 
-#define US 1000ULL
-#define MS 1000000ULL
-#define SECOND 1000000000ULL
 #define NEVER UINT64_MAX
 #define BIT(n) (1ULL << (n))
 
@@ -34,7 +33,7 @@ struct alarm {
 
 struct world {
     uint64_t now_ns;
-    uint64_t random_state;
+    struct random random;
     uint64_t hash; /* of every event and packet so far */
     uint64_t events;
     uint64_t timers_set;
@@ -60,14 +59,14 @@ void world_fail(struct world *world, const char *format, ...) __attribute__((for
 void world_trace(const struct world *world, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
-uint64_t random_u64(struct world *world);
-uint64_t random_below(struct world *world, uint64_t bound);
-uint64_t random_between(struct world *world, uint64_t low, uint64_t high); /* inclusive */
+uint64_t draw_u64(struct world *world);
+uint64_t draw_below(struct world *world, uint64_t bound);
+uint64_t draw_between(struct world *world, uint64_t low, uint64_t high); /* inclusive */
 /* As likely in each power of two between the bounds, which are positive. */
-uint64_t random_scale(struct world *world, uint64_t low, uint64_t high);
-bool random_percent(struct world *world, unsigned percent);
-bool random_permille(struct world *world, unsigned permille);
+uint64_t draw_scale(struct world *world, uint64_t low, uint64_t high);
+bool draw_percent(struct world *world, unsigned percent);
+bool draw_permille(struct world *world, unsigned permille);
 /* A bit of a mask that is not 0. */
-unsigned random_member(struct world *world, uint64_t mask);
+unsigned draw_member(struct world *world, uint64_t mask);
 /* An index, as likely as its weight. The weights are not all 0. */
-unsigned random_weighted(struct world *world, const unsigned *weights, unsigned count);
+unsigned draw_weighted(struct world *world, const unsigned *weights, unsigned count);

@@ -9,7 +9,7 @@
 #define FIRST_PORT 7000
 #define WORKERS (MOCK_NODES * MOCK_LCORES)
 #define LATENCY_NS 50000
-#define PATIENCE_NS (20000 * MS)
+#define PATIENCE_NS (20000 * NS_PER_MS)
 #define REQUESTS_MAX 70000
 
 struct packet {
@@ -32,9 +32,9 @@ static struct packets to_cluster, to_client, lent;
 static struct mock_request *requests[REQUESTS_MAX];
 static size_t request_count, seen_count;
 
-static struct rpc_address address_of(unsigned worker)
+static struct address address_of(unsigned worker)
 {
-    return (struct rpc_address){FIRST_IP + worker / MOCK_LCORES, FIRST_PORT + worker % MOCK_LCORES};
+    return (struct address){FIRST_IP + worker / MOCK_LCORES, FIRST_PORT + worker % MOCK_LCORES};
 }
 
 static void enqueue(struct packets *queue, unsigned worker, const uint8_t *data, size_t size)
@@ -144,7 +144,7 @@ static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause
     }
 }
 
-static void transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     (void)to;
     enqueue(&to_client, ((const struct worker *)context)->index, data, size);
@@ -213,7 +213,7 @@ void mock_evict(unsigned node)
 /* One step of the cluster and the clock. */
 static bool advance(void *context, uint64_t until_ns)
 {
-    static const struct rpc_address client_address = {FIRST_IP - 1, FIRST_PORT};
+    static const struct address client_address = {FIRST_IP - 1, FIRST_PORT};
     bool quiet = STAILQ_EMPTY(&to_cluster);
     struct packet *packet;
 
@@ -227,7 +227,7 @@ static bool advance(void *context, uint64_t until_ns)
     for (unsigned i = 0; i < WORKERS; i++)
         rpc_flush(workers[i].rpc, mock.now_ns);
     if (quiet && STAILQ_EMPTY(&to_client) && until_ns > mock.now_ns)
-        mock.now_ns = MIN(until_ns, mock.now_ns + MS);
+        mock.now_ns = MIN(until_ns, mock.now_ns + NS_PER_MS);
     else
         mock.now_ns += LATENCY_NS;
     return true;
@@ -239,7 +239,7 @@ static uint64_t now_ns(void *context)
     return mock.now_ns;
 }
 
-static void send_packet(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void send_packet(void *context, struct address to, const uint8_t *data, size_t size)
 {
     (void)context;
     enqueue(&to_cluster, (to.ip - FIRST_IP) * MOCK_LCORES + to.port - FIRST_PORT, data, size);
@@ -274,7 +274,7 @@ static void draw_map(struct wire_map *map, unsigned self)
         .table_count = 2,
         .members = (1 << MOCK_NODES) - 1,
         .voters = (1 << MOCK_NODES) - 1,
-        .tables = {{WIRE_DEFAULT_TABLE, SCAR_PLACE_HASH, 0}, {MOCK_TABLE, SCAR_PLACE_PREFIX, 1}},
+        .tables = {{WIRE_DEFAULT_TABLE, WIRE_PLACE_HASH, 0}, {MOCK_TABLE, WIRE_PLACE_PREFIX, 1}},
     };
     for (unsigned node = 0; node < MOCK_NODES; node++)
         map->nodes[node] = address_of(node * MOCK_LCORES);
@@ -295,7 +295,7 @@ int mock_set_up(void **state)
 
     (void)state;
     memset(&mock, 0, sizeof(mock));
-    mock.now_ns = 1000 * MS;
+    mock.now_ns = 1000 * NS_PER_MS;
     mock.epoch = 100;
     request_count = 0;
     seen_count = 0;

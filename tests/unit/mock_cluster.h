@@ -11,10 +11,10 @@
 
 #include <cmocka.h>
 
+#include "base/units.h"
 #include "client/admin.h"
 #include "client/transport.h"
 
-#define MS 1000000ULL
 #define MOCK_NODES 3
 #define MOCK_LCORES 2
 #define MOCK_PARTITIONS 12

@@ -99,12 +99,12 @@ static const struct scar_module MODULE = {
     .procedure_count = 1,
 };
 
-static struct rpc_address address_of(unsigned endpoint)
+static struct address address_of(unsigned endpoint)
 {
-    return (struct rpc_address){endpoint + 1, PORT};
+    return (struct address){endpoint + 1, PORT};
 }
 
-static void client_transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void client_transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct packet *packet = malloc(sizeof(*packet) + size);
 
@@ -113,7 +113,7 @@ static void client_transmit(void *context, struct rpc_address to, const uint8_t 
     TAILQ_INSERT_TAIL(&rig.packets, packet, queue);
 }
 
-static void transmit(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+static void transmit(void *context, unsigned lcore, struct address to, const uint8_t *data,
                      size_t size)
 {
     (void)lcore;

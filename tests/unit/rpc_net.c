@@ -5,12 +5,11 @@
 
 #define BOTTLENECK_PACKETS 40
 #define BURST_MAX 8
-#define PATIENCE_NS (3600 * SECOND)
+#define PATIENCE_NS (3600 * NS_PER_S)
 
 uint64_t net_random(struct net *net, uint64_t bound)
 {
-    net->random = net->random * 6364136223846793005U + 1442695040888963407U;
-    return (net->random >> 24) % bound;
+    return scale_fraction(random_next(&net->random), bound).whole;
 }
 
 static void *allocate(void *context, size_t size)
@@ -48,7 +47,7 @@ static void enqueue(struct flight **list, const struct flight *header, const uin
     *list = flight;
 }
 
-static void transmit(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void transmit(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct host *host = context;
     struct net *net = host->net;
@@ -119,7 +118,7 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
     }
 }
 
-static void on_datagram(void *context, struct rpc_address from, const uint8_t *data, size_t size)
+static void on_datagram(void *context, struct address from, const uint8_t *data, size_t size)
 {
     struct host *host = context;
 
@@ -172,10 +171,10 @@ struct net *net_create(uint64_t seed)
 
     if (net == NULL)
         abort();
-    net->random = seed;
-    net->delay_ns = 50 * US;
+    net->random.counter = seed;
+    net->delay_ns = 50 * NS_PER_US;
     /* The packets' 32-bit clocks wrap early in every test. */
-    net->now_ns = (UINT64_C(1) << 32) * US - 5 * MS;
+    net->now_ns = (UINT64_C(1) << 32) * NS_PER_US - 5 * NS_PER_MS;
     return net;
 }
 
@@ -215,7 +214,7 @@ struct host *net_host(struct net *net, struct rpc_config config)
     };
 
     host->net = net;
-    host->address = (struct rpc_address){.ip = 0x0a000001, .port = (uint16_t)net->host_count++};
+    host->address = (struct address){.ip = 0x0a000001, .port = (uint16_t)net->host_count++};
     config.address = host->address;
     config.seed = net_random(net, UINT64_MAX);
     host->rpc = rpc_create(&config, &callbacks);

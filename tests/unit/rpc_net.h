@@ -11,17 +11,15 @@
 
 #include <cmocka.h>
 
+#include "base/random.h"
+#include "base/units.h"
 #include "dataplane/rpc/packet.h"
-
-#define US UINT64_C(1000)
-#define MS (1000 * US)
-#define SECOND (1000 * MS)
 
 #define NET_HOSTS_MAX 8
 #define NET_LINKS_MAX 4096
 #define NET_CLUSTER 0x1122334455667788
 #define NET_SESSION 7
-#define NET_TIMEOUT_NS SECOND
+#define NET_TIMEOUT_NS NS_PER_S
 
 /* One end of a link. */
 struct end {
@@ -37,7 +35,7 @@ struct end {
 struct host {
     struct net *net;
     struct rpc *rpc;
-    struct rpc_address address;
+    struct address address;
     struct end ends[NET_LINKS_MAX]; /* in the order that they came about */
     unsigned end_count;
 
@@ -64,7 +62,7 @@ struct flight {
 
 struct net {
     uint64_t now_ns;
-    uint64_t random;
+    struct random random;
     struct host hosts[NET_HOSTS_MAX];
     unsigned host_count;
     struct flight *flights; /* in order of arrival */

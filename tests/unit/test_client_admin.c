@@ -19,7 +19,7 @@ static void wait_is_not_fooled_by_a_stale_view(void **state)
     expect_unhealthy("node 3 does not answer");
     last->cut_off = false;
     mock_restart(2);
-    mock_run(2000 * MS);
+    mock_run(2000 * NS_PER_MS);
     last->map.view = 0;
     expect_unhealthy("node 3 is still in view 0");
     strcpy(last->map.reason, "starting");

@@ -42,7 +42,7 @@ static const struct mock_request *put_in_doubt(struct outcome *outcome)
 
     put(ON_NODE_0, outcome);
     first = mock_next();
-    mock_run(5 * MS);
+    mock_run(5 * NS_PER_MS);
     mock_restart(0);
     mock.epoch += 10;
     return next_attempt(first, WIRE_REPEAT);
@@ -78,7 +78,7 @@ static void slots_are_reused_and_keep_their_homes(void **state)
 
         for (unsigned i = 0; i < 3; i++)
             put(keys[(i + round) % 3], &outcomes[i]);
-        mock_run(5 * MS);
+        mock_run(5 * NS_PER_MS);
         for (unsigned i = 0; i < 3; i++) {
             const struct mock_request *request = mock_next();
             const struct wire_identity *identity = &request->header.identity;
@@ -238,14 +238,14 @@ static void a_new_view_is_followed_at_once(void **state)
     (void)state;
     put(ON_NODE_0, &outcome);
     request = mock_next();
-    mock_run(5 * MS);
+    mock_run(5 * NS_PER_MS);
     mock.nodes[0].cut_off = true;
-    mock_run(100 * MS);
+    mock_run(100 * NS_PER_MS);
     mock_evict(0);
     view_ns = mock.now_ns;
     request = next_attempt(request, WIRE_REPEAT);
     assert_int_equal(request->node, 1);
-    assert_in_range(mock.now_ns - view_ns, 0, 12 * MS);
+    assert_in_range(mock.now_ns - view_ns, 0, 12 * NS_PER_MS);
     mock_reply(request, WIRE_OK, WIRE_SETTLED, "");
     assert_int_equal(mock_await(&outcome), SCAR_OK);
 }
@@ -262,7 +262,7 @@ static void a_member_out_of_reach_is_avoided_until_it_answers(void **state)
     assert_int_not_equal(request->node, 0);
     assert_int_equal(request->header.flags, 0); /* nothing ever reached the first node */
     mock.nodes[0].cut_off = false;
-    mock_run(1000 * MS);
+    mock_run(1000 * NS_PER_MS);
     mock_reply(request, WIRE_OK, 0, "");
     assert_int_equal(mock_await(&outcome), SCAR_OK);
     get(ON_NODE_0, &outcome);
@@ -280,7 +280,7 @@ static void a_link_that_died_while_idle_raises_no_doubt(void **state)
     mock_reply(mock_next(), WIRE_OK, 0, "");
     mock_await(&outcome);
     mock_restart(0);
-    mock_idle(60000 * MS);
+    mock_idle(60000 * NS_PER_MS);
     mock.epoch = 9000;
     put(ON_NODE_0, &outcome);
     request = mock_next();
@@ -296,7 +296,7 @@ static void a_cluster_set_up_afresh_is_followed(void **state)
 
     (void)state;
     assert_int_equal(admin_connect(mock.client), SCAR_OK);
-    mock_run(2000 * MS);
+    mock_run(2000 * NS_PER_MS);
     mock.epoch = 7;
     for (unsigned node = 0; node < MOCK_NODES; node++) {
         mock_restart(node);
@@ -316,7 +316,7 @@ static void dead_seeds_do_not_delay_a_new_client(void **state)
     mock.nodes[0].cut_off = true;
     mock.nodes[1].cut_off = true;
     assert_int_equal(admin_connect(mock.client), SCAR_OK);
-    assert_in_range(mock.now_ns - start_ns, 0, MS);
+    assert_in_range(mock.now_ns - start_ns, 0, NS_PER_MS);
 }
 
 static void a_request_that_never_left_is_unavailable(void **state)
@@ -367,9 +367,9 @@ static void each_request_keeps_its_own_deadline(void **state)
         scar_set_timeout_ms(mock.client, 10 + i * 77 % 200);
         scar_get_async(mock.client, NULL, &i, sizeof(i), note_time, &ended_ns[i]);
     }
-    mock_run(300 * MS);
+    mock_run(300 * NS_PER_MS);
     for (unsigned i = 0; i < 200; i++)
-        assert_int_equal((ended_ns[i] - start_ns) / MS, 10 + i * 77 % 200);
+        assert_int_equal((ended_ns[i] - start_ns) / NS_PER_MS, 10 + i * 77 % 200);
 }
 
 static void block_in_callback(void *context, const struct scar_result *result)

@@ -82,9 +82,9 @@ static void udp_is_read_and_written(void **state)
     struct frame frame;
 
     (void)state;
-    assert_int_equal(frame_write_udp(&them, 0, (struct rpc_address){us.ip, 7401},
-                                     (const uint8_t *)"abc", 3, padded),
-                     sizeof(udp));
+    assert_int_equal(
+        frame_write_udp(&them, 0, (struct address){us.ip, 7401}, (const uint8_t *)"abc", 3, padded),
+        sizeof(udp));
     frame_address(padded, us.mac);
     assert_memory_equal(padded, udp, sizeof(udp));
 
@@ -223,7 +223,7 @@ static void no_byte_leads_outside_the_frame(void **state)
 static void the_mtu_is_the_limit(void **state)
 {
     static const uint8_t payload[1473];
-    struct rpc_address to = {us.ip, 7400};
+    struct address to = {us.ip, 7400};
     uint8_t bytes[FRAME_UDP_HEADERS + sizeof(payload)];
 
     (void)state;

@@ -32,7 +32,7 @@ static struct fixture connecting(struct rpc_key client_key, struct rpc_key serve
     f.server = server_with(f.net, server_key);
     f.near = net_connect(f.client, f.server);
     f.far = &f.server->ends[0];
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     return f;
 }
 
@@ -43,7 +43,7 @@ static struct fixture conversed(void)
 
     f.server->echoes = true;
     assert_true(net_send(f.near, 100));
-    net_run(f.net, 10 * MS);
+    net_run(f.net, 10 * NS_PER_MS);
     assert_int_equal(f.near->received, 1);
     f.net->recording = false;
     return f;
@@ -62,7 +62,7 @@ static void a_link_has_the_role_of_its_key(void **state)
 
         f.net->loss_percent = 10;
         f.net->duplicate_percent = 10;
-        f.net->jitter_ns = MS;
+        f.net->jitter_ns = NS_PER_MS;
         f.net->recording = false;
         for (unsigned i = 0; i < 3000; i++)
             assert_true(net_send(f.near, 1 + i));
@@ -121,7 +121,7 @@ static void only_the_cluster_key_speaks_as_a_peer(void **state)
 
         assert_true(net_send(net_pair(peer, node), 10));
         rpc_send_datagram(peer->rpc, node->address, zeros, 10);
-        net_run(net, 10 * MS);
+        net_run(net, 10 * NS_PER_MS);
         assert_int_equal(end->received, i == 0);
         assert_int_equal(node->datagrams, i == 0);
         assert_int_equal(COUNTER(node, packets_sent) > 0, i == 0);
@@ -171,7 +171,7 @@ static void unsigned_packets_get_no_answer_and_change_nothing(void **state)
         net_forge(flight->to, flight->from,
                   (struct packet){.type = PACKET_RESET, .link = packet.link});
     }
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     assert_false(f.near->closed || f.far->closed);
     assert_int_equal(COUNTER(f.server, packets_sent) + COUNTER(f.client, packets_sent), sent);
     net_destroy(f.net);
@@ -234,7 +234,7 @@ static void a_packet_is_good_only_between_its_own_ends(void **state)
         net_inject(other, flight->from, flight->data, flight->size);
         net_inject(flight->to, other, flight->data, flight->size);
     }
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     assert_int_equal(COUNTER(other, packets_sent), 0);
     assert_int_equal(COUNTER(f.server, packets_sent) + COUNTER(f.client, packets_sent), sent);
     assert_int_equal(COUNTER(f.server, dropped_replayed) + COUNTER(f.client, dropped_replayed), 0);
@@ -249,16 +249,16 @@ static void a_closed_link_stays_closed_and_takes_no_other_with_it(void **state)
     (void)state;
     f.net->recording = true;
     net_close(f.near);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     f.net->recording = false;
     next = net_connect(f.client, f.server);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     for (struct flight *flight = f.net->recorded; flight != NULL; flight = flight->next) {
         uint64_t before = COUNTER(flight->to, bytes_sent);
 
         net_inject(flight->to, flight->from, flight->data, flight->size);
         assert_true(COUNTER(flight->to, bytes_sent) - before <= flight->size);
-        net_run(f.net, MS);
+        net_run(f.net, NS_PER_MS);
     }
     assert_int_equal(f.server->end_count, 2);
     assert_int_equal(f.server->batches, 1);
@@ -274,7 +274,7 @@ static void a_server_that_has_forgotten_a_link_can_still_reset_it(void **state)
     f.net->drop_next = 1;
     net_close(f.far);
     assert_true(net_send(f.near, 1));
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_true(f.near->closed);
     assert_int_equal(f.near->cause, RPC_CLOSED_RESET);
     net_destroy(f.net);

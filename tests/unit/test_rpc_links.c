@@ -26,7 +26,7 @@ static struct fixture connected(unsigned accept_max)
 {
     struct fixture f = connecting(1, accept_max);
 
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_true(f.near->opened);
     return f;
 }
@@ -45,11 +45,11 @@ static void a_bad_network_opens_one_link_and_delivers_what_was_queued(void **sta
 
         f.net->loss_percent = 30;
         f.net->duplicate_percent = 50;
-        f.net->jitter_ns = 10 * MS;
+        f.net->jitter_ns = 10 * NS_PER_MS;
         assert_false(rpc_is_open(f.near->link));
         assert_true(net_send(f.near, 10));
         net_deliver(f.net, f.near, f.far);
-        net_run(f.net, SECOND);
+        net_run(f.net, NS_PER_S);
         assert_int_equal(COUNTER(f.server, links_accepted), 1);
         assert_int_equal(f.far->received, 1);
         net_destroy(f.net);
@@ -61,7 +61,7 @@ static void replay(struct net *net)
     net->recording = false;
     for (const struct flight *flight = net->recorded; flight != NULL; flight = flight->next) {
         net_inject(flight->to, flight->from, flight->data, flight->size);
-        net_run(net, MS);
+        net_run(net, NS_PER_MS);
     }
 }
 
@@ -72,12 +72,12 @@ static void replaying_every_packet_delivers_nothing_and_opens_nothing(void **sta
     (void)state;
     f.net->recording = true;
     assert_true(net_send(f.near, 10));
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     replay(f.net);
     assert_false(f.far->closed);
 
     net_close(f.near);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_closed(f.far, RPC_CLOSED_RESET);
     replay(f.net);
     assert_int_equal(f.server->end_count, 1);
@@ -93,21 +93,21 @@ static void a_cookie_works_only_from_its_address_and_for_a_time(void **state)
 
     (void)state;
     f.net->recording = true;
-    net_run(f.net, 75 * US);
+    net_run(f.net, 75 * NS_PER_US);
     f.net->drop_next = 1;
-    net_run(f.net, 50 * US);
+    net_run(f.net, 50 * NS_PER_US);
     f.client->asleep = true;
     connect = f.net->recorded->next->next;
     assert_int_equal(connect->data[3], PACKET_CONNECT);
 
     net_inject(f.server, other, connect->data, connect->size);
-    net_run(f.net, 40 * SECOND);
+    net_run(f.net, 40 * NS_PER_S);
     net_inject(f.server, f.client, connect->data, connect->size);
     assert_int_equal(f.server->end_count, 0);
     assert_int_equal(f.server->allocations, 1);
 
     f.client->asleep = false;
-    net_run(f.net, 100 * MS);
+    net_run(f.net, 100 * NS_PER_MS);
     assert_true(f.near->opened);
     net_destroy(f.net);
 }
@@ -122,7 +122,7 @@ static void a_client_learns_that_the_server_is_of_another_cluster(void **state)
     struct end *second = net_connect(undecided, stranger);
 
     (void)state;
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_closed(refused, RPC_CLOSED_FOREIGN);
     assert_true(first->opened);
     assert_closed(second, RPC_CLOSED_FOREIGN);
@@ -159,11 +159,11 @@ static void the_least_recently_heard_link_is_evicted(void **state)
     struct end *third;
 
     (void)state;
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_true(net_send(f.near, 1));
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     third = net_connect(f.client, f.server);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_closed(&f.server->ends[1], RPC_CLOSED_EVICTED);
     assert_closed(second, RPC_CLOSED_RESET);
     assert_false(f.near->closed);
@@ -178,12 +178,12 @@ static void thousands_of_links_keep_their_own_timers(void **state)
     (void)state;
     f.server->echoes = true;
     f.net->loss_percent = 10;
-    f.net->jitter_ns = MS;
+    f.net->jitter_ns = NS_PER_MS;
     for (unsigned i = 1; i < 2000; i++) {
         assert_true(net_send(net_connect(f.client, f.server), 1 + i));
-        net_run(f.net, 20 * US);
+        net_run(f.net, 20 * NS_PER_US);
     }
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     for (unsigned i = 1; i < 2000; i++)
         assert_int_equal(f.client->ends[i].received, 1);
     assert_int_equal(rpc_deadline_ns(f.server->rpc), RPC_NEVER);
@@ -198,7 +198,7 @@ static void data_for_a_forgotten_link_is_reset(void **state)
     f.net->drop_next = 1; /* the goodbye */
     net_close(f.far);
     assert_true(net_send(f.near, 1));
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_closed(f.near, RPC_CLOSED_RESET);
     assert_false(f.far->closed);
     net_destroy(f.net);
@@ -214,7 +214,7 @@ static void silence_closes_a_link_that_awaits_an_answer(void **state)
     assert_true(net_send(f.near, 1));
     net_run(f.net, NET_TIMEOUT_NS - 1);
     assert_false(f.near->closed || unanswered->closed);
-    net_run(f.net, 20 * MS);
+    net_run(f.net, 20 * NS_PER_MS);
     assert_closed(f.near, RPC_CLOSED_SILENT);
     assert_closed(unanswered, RPC_CLOSED_SILENT);
     net_run(f.net, 10 * NET_TIMEOUT_NS);
@@ -229,13 +229,13 @@ static void a_thread_that_slept_tries_again_before_giving_up(void **state)
     (void)state;
     f.net->loss_percent = 100;
     assert_true(net_send(f.near, 1));
-    net_run(f.net, NET_TIMEOUT_NS - 20 * MS);
+    net_run(f.net, NET_TIMEOUT_NS - 20 * NS_PER_MS);
     f.client->asleep = true;
     net_run(f.net, 10 * NET_TIMEOUT_NS);
     f.client->asleep = false;
     f.net->loss_percent = 0;
     f.net->drop_next = 3;
-    assert_in_range(net_deliver(f.net, f.near, f.far), 0, 100 * MS);
+    assert_in_range(net_deliver(f.net, f.near, f.far), 0, 100 * NS_PER_MS);
     net_destroy(f.net);
 }
 
@@ -253,12 +253,12 @@ static void an_early_peer_is_heard_soon_and_never_reset(void **state)
     assert_true(net_send(to_late, LARGE));
     assert_true(net_send(to_third, 1));
     net_deliver(net, to_third, net_pair(third, early));
-    net_run(net, 20 * MS);
+    net_run(net, 20 * NS_PER_MS);
     assert_true(COUNTER(late, dropped_no_link) > 0);
     assert_int_equal(COUNTER(late, packets_sent), 0);
     from_late = net_pair(late, early);
     assert_true(net_send(from_late, 1));
-    assert_in_range(net_deliver(net, to_late, from_late), 0, 2 * MS);
+    assert_in_range(net_deliver(net, to_late, from_late), 0, 2 * NS_PER_MS);
     net_destroy(net);
 }
 
@@ -277,16 +277,16 @@ static void a_handler_may_close_any_link(void **state)
         struct fixture f = connected(8);
         struct end *other = net_connect(f.client, f.server);
 
-        net_run(f.net, MS);
+        net_run(f.net, NS_PER_MS);
         f.server->on_messages = close_all;
         rpc_pause(f.far->link, way == 1);
         assert_true(net_send(f.near, way == 2 ? 2000 : 1));
         for (unsigned i = 0; i < 2000; i++)
             assert_true(net_send(f.near, 1));
-        net_run(f.net, MS);
+        net_run(f.net, NS_PER_MS);
         if (way == 1)
             rpc_pause(f.far->link, false);
-        net_run(f.net, MS);
+        net_run(f.net, NS_PER_MS);
         assert_int_equal(f.server->batches, 1);
         assert_closed(f.near, RPC_CLOSED_RESET);
         assert_closed(other, RPC_CLOSED_RESET);
@@ -303,7 +303,7 @@ static void short_memory_holds_a_client_back_and_closes_a_paired_link(void **sta
     (void)state;
     f.server->allocation_max = LARGE - 1;
     assert_true(net_send(net_pair(peer, f.server), LARGE));
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_closed(paired, RPC_CLOSED_MEMORY);
 
     /* The large message begins among the held packets, which are then acknowledged in vain. */
@@ -314,7 +314,7 @@ static void short_memory_holds_a_client_back_and_closes_a_paired_link(void **sta
     assert_int_equal(f.far->received, 1);
     assert_true(COUNTER(f.server, dropped_no_memory) > 1);
     f.server->allocation_max = 0;
-    assert_in_range(net_deliver(f.net, f.near, f.far), 0, 20 * MS);
+    assert_in_range(net_deliver(f.net, f.near, f.far), 0, 20 * NS_PER_MS);
     net_destroy(f.net);
 }
 
@@ -325,15 +325,15 @@ static void abandoned_messages_hold_bounded_memory_for_a_bounded_time(void **sta
     (void)state;
     for (unsigned i = 0; i < 5; i++)
         net_connect(f.client, f.server);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     for (unsigned i = 0; i < 6; i++)
         assert_non_null(rpc_reserve(f.client->ends[i].link, RPC_MESSAGE_MAX));
     net_run(f.net, 0);
     f.client->asleep = true;
-    net_run(f.net, NET_TIMEOUT_NS - MS);
+    net_run(f.net, NET_TIMEOUT_NS - NS_PER_MS);
     assert_int_equal(COUNTER(f.server, dropped_no_memory), 4); /* one address has room for two */
     assert_false(f.far->closed);
-    net_run(f.net, 2 * MS);
+    net_run(f.net, 2 * NS_PER_MS);
     for (unsigned i = 0; i < 6; i++)
         assert_closed(&f.server->ends[i], RPC_CLOSED_SILENT);
     net_destroy(f.net);

@@ -167,7 +167,7 @@ static void a_stranger_gets_no_more_bytes_than_it_sent_and_no_memory(void **stat
         packet.version += variant % 3 == 1;
         packet.cluster += variant % 3 == 2;
         net_forge(f.host, f.peer, packet);
-        net_run(f.net, SECOND);
+        net_run(f.net, NS_PER_S);
         assert_true(COUNTER(f.host, bytes_sent) - before <= PACKET_OVERHEAD + packet.payload_size);
         if (packet.type == PACKET_RESET || packet.type == PACKET_REFUSE)
             assert_int_equal(COUNTER(f.host, bytes_sent), before);
@@ -196,12 +196,12 @@ static void wild_acknowledgements_do_not_wedge_the_sender(void **state)
             bits[i] = (uint8_t)(net_random(f.net, 4) == 0 ? net_random(f.net, 256) : 0);
         packet.ack = ack + net_random(f.net, 4) / 3;
         packet.window = (uint16_t)(net_random(f.net, 2) * net_random(f.net, PACKET_WINDOW_MAX));
-        packet.echo_us = (uint32_t)(f.net->now_ns / US + 100 - net_random(f.net, 5000));
+        packet.echo_us = (uint32_t)(f.net->now_ns / NS_PER_US + 100 - net_random(f.net, 5000));
         packet.delay_us = (uint16_t)net_random(f.net, 2000);
         net_inject(f.host, f.peer, data, rpc_packet_seal(data, &packet));
         if (COUNTER(f.host, dropped_malformed) == malformed)
             ack = packet.ack;
-        net_run(f.net, net_random(f.net, 5 * MS));
+        net_run(f.net, net_random(f.net, 5 * NS_PER_MS));
     }
     assert_int_equal(rpc_backlog(f.end->link), 0);
     net_destroy(f.net);
@@ -217,7 +217,7 @@ static void datagrams_need_no_link_and_are_not_resent(void **state)
     rpc_send_datagram(f.host->rpc, f.peer->address, zeros, 1);
     rpc_send_datagram(f.host->rpc, f.peer->address, zeros, RPC_DATAGRAM_MAX);
     rpc_send_datagram(f.host->rpc, f.peer->address, zeros, RPC_DATAGRAM_MAX + 1);
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     assert_int_equal(f.peer->datagrams, 1);
     assert_int_equal(COUNTER(f.host, dropped_oversized), 1);
     assert_int_equal(COUNTER(f.peer, packets_sent), 0);

@@ -24,10 +24,10 @@ static struct fixture serving(size_t memory)
     client = net_client(f.net);
     client->address.ip++;
     f.modest = net_connect(client, f.server);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     for (unsigned i = 0; i < LINKS; i++)
         net_connect(f.greedy, f.server);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     return f;
 }
 
@@ -35,7 +35,7 @@ static void assert_served(const struct fixture *f, size_t size)
 {
     assert_false(f->modest->closed);
     assert_true(net_send(f->modest, size));
-    assert_in_range(net_deliver(f->net, f->modest, &f->server->ends[0]), 0, 20 * MS);
+    assert_in_range(net_deliver(f->net, f->modest, &f->server->ends[0]), 0, 20 * NS_PER_MS);
 }
 
 static void an_address_with_many_links_evicts_only_its_own(void **state)
@@ -45,7 +45,7 @@ static void an_address_with_many_links_evicts_only_its_own(void **state)
     (void)state;
     for (unsigned i = 0; i < 2000; i++) {
         net_connect(f.greedy, f.server);
-        net_run(f.net, MS);
+        net_run(f.net, NS_PER_MS);
     }
     assert_int_equal(COUNTER(f.server, links_accepted), 2000 + LINKS + 1);
     assert_served(&f, 1);
@@ -117,7 +117,7 @@ static void drippers_leave_room_for_other_addresses_and_yield_to_their_own(void 
         assert_non_null(rpc_reserve(f.greedy->ends[i].link, RPC_MESSAGE_MAX));
     net_run(f.net, 0);
     f.greedy->asleep = true;
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_served(&f, 100000);
 
     /* They have stalled for less than the link's timeout, and have had their time all the same. */
@@ -128,7 +128,7 @@ static void drippers_leave_room_for_other_addresses_and_yield_to_their_own(void 
     }
     assert_true(net_send(sibling, 10000));
     rpc_flush(f.greedy->rpc, f.net->now_ns);
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     assert_int_equal(f.server->ends[LINKS].received, 1);
     assert_int_equal(f.server->ends[1].cause, RPC_CLOSED_EVICTED);
     net_destroy(f.net);

@@ -31,7 +31,7 @@ static struct fixture connected(uint64_t seed)
     f.right = net_server(f.net, 1);
     f.a = net_connect(f.left, f.right);
     f.b = &f.right->ends[0];
-    net_run(f.net, MS);
+    net_run(f.net, NS_PER_MS);
     return f;
 }
 
@@ -41,7 +41,7 @@ static void finish(struct fixture *f)
     net_deliver(f->net, f->a, f->b);
     net_deliver(f->net, f->b, f->a);
     f->net->loss_percent = 0;
-    net_run(f->net, 10 * SECOND);
+    net_run(f->net, 10 * NS_PER_S);
     assert_int_equal(rpc_backlog(f->a->link), 0);
     assert_int_equal(rpc_backlog(f->b->link), 0);
     assert_int_equal(rpc_deadline_ns(f->left->rpc), RPC_NEVER);
@@ -95,7 +95,7 @@ static void the_largest_message_crosses_a_bad_network(void **state)
 
         f->net->loss_percent = 5;
         f->net->duplicate_percent = 5;
-        f->net->jitter_ns = 100 * US;
+        f->net->jitter_ns = 100 * NS_PER_US;
         send_many(f->a, 1, RPC_MESSAGE_MAX);
         send_many(f->a, 1, 1);
         net_deliver(f->net, f->a, f->b);
@@ -128,14 +128,14 @@ static void messages_arrive_once_and_in_order_whatever_happens(void **state)
     for (uint64_t seed = 0; seed < 100; seed++) {
         struct fixture f = seed % 4 == 3 ? connected(seed) : paired(seed, packet_sizes[seed % 4]);
 
-        f.net->delay_ns = (10 * US) << net_random(f.net, 10);
+        f.net->delay_ns = (10 * NS_PER_US) << net_random(f.net, 10);
         f.net->jitter_ns = net_random(f.net, 3) * f.net->delay_ns;
         f.net->loss_percent = net_random(f.net, 30);
         f.net->duplicate_percent = net_random(f.net, 20);
         for (unsigned round = 0; round < 60; round++) {
             act_at_random(f.net, f.left, f.a);
             act_at_random(f.net, f.right, f.b);
-            net_run(f.net, net_random(f.net, 3 * MS));
+            net_run(f.net, net_random(f.net, 3 * NS_PER_MS));
         }
         f.left->asleep = false;
         f.right->asleep = false;
@@ -174,7 +174,7 @@ static void acknowledgements_ride_along_or_can_be_hastened(void **state)
     rpc_hasten_acks(f.left->rpc);
     net_run(f.net, 0);
     f.left->asleep = true;
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     assert_int_equal(COUNTER(f.left, packets_sent), 101);
     assert_int_equal(COUNTER(f.right, packets_sent), 100);
     finish(&f);
@@ -189,8 +189,8 @@ static void one_loss_costs_one_packet_and_no_timeout(void **state)
         ping(&f, 5);
         f.net->drop_next = 1;
         send_many(f.a, count, FULL);
-        assert_in_range(net_deliver(f.net, f.a, f.b), 0, 250 * US);
-        net_run(f.net, SECOND);
+        assert_in_range(net_deliver(f.net, f.a, f.b), 0, 250 * NS_PER_US);
+        net_run(f.net, NS_PER_S);
         assert_int_equal(COUNTER(f.left, retransmissions), 1);
         finish(&f);
     }
@@ -203,9 +203,9 @@ static void five_percent_loss_stays_usable(void **state)
     (void)state;
     f.net->loss_percent = 5;
     send_many(f.a, 10000, FULL);
-    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 500 * MS);
+    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 500 * NS_PER_MS);
     assert_in_range(COUNTER(f.left, retransmissions), 400, 700);
-    assert_in_range(ping(&f, 1000), 100 * US, 500 * US);
+    assert_in_range(ping(&f, 1000), 100 * NS_PER_US, 500 * NS_PER_US);
     finish(&f);
 }
 
@@ -217,9 +217,9 @@ static void a_descheduled_peer_costs_a_packet_for_each_timeout(void **state)
     ping(&f, 5);
     f.right->asleep = true;
     send_many(f.a, 30, FULL);
-    net_run(f.net, 10 * MS);
+    net_run(f.net, 10 * NS_PER_MS);
     f.right->asleep = false;
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     assert_int_equal(COUNTER(f.left, retransmissions), 2);
     finish(&f);
 }
@@ -233,10 +233,10 @@ static void a_long_sleep_does_not_inflate_the_round_trip(void **state)
     send_many(f.a, 30, FULL);
     net_run(f.net, 0);
     f.left->asleep = true;
-    net_run(f.net, 5 * SECOND);
+    net_run(f.net, 5 * NS_PER_S);
     f.left->asleep = false;
     ping(&f, 1);
-    assert_in_range(rpc_round_trip_ns(f.a->link), 90 * US, 110 * US);
+    assert_in_range(rpc_round_trip_ns(f.a->link), 90 * NS_PER_US, 110 * NS_PER_US);
     finish(&f);
 }
 
@@ -248,10 +248,10 @@ static void a_sleep_during_the_first_round_trip_delays_recovery_little(void **st
     send_many(f.a, 1, 1);
     net_run(f.net, 0);
     f.left->asleep = true;
-    net_run(f.net, 5 * SECOND);
+    net_run(f.net, 5 * NS_PER_S);
     f.left->asleep = false;
     f.net->drop_next = 1;
-    assert_in_range(ping(&f, 1), 0, 250 * MS);
+    assert_in_range(ping(&f, 1), 0, 250 * NS_PER_MS);
     finish(&f);
 }
 
@@ -263,22 +263,22 @@ static void the_timeout_follows_the_path_from_lan_to_wan_and_back(void **state)
     (void)state;
     assert_int_equal(rpc_round_trip_ns(f.a->link), 0);
     ping(&f, 5);
-    assert_in_range(rpc_round_trip_ns(f.a->link), 90 * US, 110 * US);
+    assert_in_range(rpc_round_trip_ns(f.a->link), 90 * NS_PER_US, 110 * NS_PER_US);
 
-    f.net->delay_ns = 75 * MS;
+    f.net->delay_ns = 75 * NS_PER_MS;
     ping(&f, 5);
     retransmissions = COUNTER(f.left, retransmissions);
     ping(&f, 50);
-    assert_in_range(rpc_round_trip_ns(f.a->link), 145 * MS, 151 * MS);
+    assert_in_range(rpc_round_trip_ns(f.a->link), 145 * NS_PER_MS, 151 * NS_PER_MS);
     send_many(f.a, 3000, FULL);
-    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 8 * (150 * MS));
-    net_run(f.net, SECOND);
+    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 8 * (150 * NS_PER_MS));
+    net_run(f.net, NS_PER_S);
     assert_int_equal(COUNTER(f.left, retransmissions), retransmissions);
 
-    f.net->delay_ns = 50 * US;
+    f.net->delay_ns = 50 * NS_PER_US;
     ping(&f, 100);
     f.net->drop_next = 1;
-    assert_in_range(ping(&f, 1), MS, 3 * MS);
+    assert_in_range(ping(&f, 1), NS_PER_MS, 3 * NS_PER_MS);
     finish(&f);
 }
 
@@ -290,10 +290,10 @@ static void a_paired_link_outlasts_an_outage_and_recovers_at_once(void **state)
     ping(&f, 5);
     f.net->loss_percent = 100;
     send_many(f.a, 500, FULL);
-    net_run(f.net, 60 * SECOND);
+    net_run(f.net, 60 * NS_PER_S);
     assert_in_range(COUNTER(f.left, retransmissions), 60, 60 * 70);
     f.net->loss_percent = 0;
-    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 20 * MS);
+    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 20 * NS_PER_MS);
     finish(&f);
 }
 
@@ -305,7 +305,7 @@ static void loss_shrinks_the_window(void **state)
     (void)state;
     f.net->drop_next = 1;
     send_many(f.a, 32, FULL);
-    net_run(f.net, SECOND);
+    net_run(f.net, NS_PER_S);
     sent = COUNTER(f.left, packets_sent);
     send_many(f.a, 100, FULL);
     net_run(f.net, 0);
@@ -320,7 +320,7 @@ static void two_senders_share_a_bottleneck_and_keep_it_busy(void **state)
     struct end *from_rival = net_pair(f.right, rival);
 
     (void)state;
-    f.net->packet_ns = 10 * US;
+    f.net->packet_ns = 10 * NS_PER_US;
     send_many(f.a, 10000, FULL);
     send_many(net_pair(rival, f.right), 10000, FULL);
     net_run(f.net, 10000 * f.net->packet_ns);
@@ -344,7 +344,7 @@ static void a_late_packet_that_pauses_its_link_leaves_the_next_held(void **state
     f.right->on_messages = pause_on_arrival;
     f.net->drop_next = 1;
     send_many(f.a, 8, FULL);
-    net_run(f.net, 100 * MS);
+    net_run(f.net, 100 * NS_PER_MS);
     assert_int_equal(f.b->received, 1);
 
     f.right->on_messages = NULL;
@@ -384,7 +384,7 @@ static void a_paused_link_holds_back_the_sender_without_timing_out(void **state)
     f.right->on_messages = NULL;
     rpc_pause(f.b->link, false);
     f.net->drop_next = 1; /* the news that the window has opened */
-    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 20 * MS);
+    assert_in_range(net_deliver(f.net, f.a, f.b), 0, 20 * NS_PER_MS);
     finish(&f);
 }
 

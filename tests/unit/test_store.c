@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/random.h"
 #include "store/lookups.h"
 #include "store/scan.h"
 
@@ -15,13 +16,12 @@
 static struct store store;
 static void *memory;
 static uint8_t value_bytes[VALUE_MAX + 256];
-static uint64_t random_state;
+static struct random stream;
 static uint64_t clock_ts;
 
 static uint32_t draw(uint32_t bound)
 {
-    random_state++;
-    return (uint32_t)(XXH3_64bits(&random_state, sizeof(random_state)) % bound);
+    return random_below(&stream, bound);
 }
 
 static void open_store(size_t size)

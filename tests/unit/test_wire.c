@@ -119,7 +119,7 @@ static const struct wire_map example_map = {
     .reason = "why",
     .nodes = {{.ip = 0x0a000001, .port = 5}, {.ip = 0x0a000002, .port = 6}},
     .placement = {{.replicas = 2, .joining = 1, .primary = 1}, {.replicas = 3}},
-    .tables = {{.name = "t", .placement = SCAR_PLACE_PREFIX, .prefix_size = 4}},
+    .tables = {{.name = "t", .placement = WIRE_PLACE_PREFIX, .prefix_size = 4}},
     .voters = 3,
     .invited = 4,
     .draining = 1,
@@ -174,7 +174,7 @@ static void a_map_may_grow_but_not_contradict_itself(void **state)
 
 static unsigned by_hash(const char *key)
 {
-    return wire_partition_of(SCAR_PLACE_HASH, 0, 1000, TEXT(key), strlen(key));
+    return wire_partition_of(WIRE_PLACE_HASH, 0, 1000, TEXT(key), strlen(key));
 }
 
 static void names_and_keys_hash_as_they_always_have(void **state)
@@ -194,10 +194,10 @@ static void a_prefix_is_a_big_endian_number(void **state)
     const uint8_t *key = TEXT("\1\2\3\4\5");
 
     (void)state;
-    assert_int_equal(wire_partition_of(SCAR_PLACE_PREFIX, 2, 1000, key, 5), 0x0102);
-    assert_int_equal(wire_partition_of(SCAR_PLACE_PREFIX, 4, 1000, key, 5), 0x01020304 % 1000);
-    assert_int_equal(wire_partition_of(SCAR_PLACE_PREFIX, 4, 1000, key, 1), 1);
-    assert_int_equal(wire_partition_of(SCAR_PLACE_PREFIX, 4, 1000, key, 0), 0);
+    assert_int_equal(wire_partition_of(WIRE_PLACE_PREFIX, 2, 1000, key, 5), 0x0102);
+    assert_int_equal(wire_partition_of(WIRE_PLACE_PREFIX, 4, 1000, key, 5), 0x01020304 % 1000);
+    assert_int_equal(wire_partition_of(WIRE_PLACE_PREFIX, 4, 1000, key, 1), 1);
+    assert_int_equal(wire_partition_of(WIRE_PLACE_PREFIX, 4, 1000, key, 0), 0);
 }
 
 int main(void)

@@ -77,7 +77,7 @@ static bool decode_table(struct reader *payload, struct wire_table *table)
     if (payload->failed || size == 0 || size > WIRE_NAME_MAX)
         return false;
     *put_bytes((uint8_t *)table->name, name, size) = '\0';
-    return strlen(table->name) == size && table->placement <= SCAR_PLACE_EVERYWHERE;
+    return strlen(table->name) == size && table->placement <= WIRE_PLACE_EVERYWHERE;
 }
 
 static bool decode_tables(struct reader *payload, struct archive_summary *summary)

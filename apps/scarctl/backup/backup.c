@@ -26,9 +26,9 @@ struct backup {
 static json_t *json_of_summary(const struct archive_summary *summary)
 {
     static const char *const placements[] = {
-        [SCAR_PLACE_HASH] = "hash",
-        [SCAR_PLACE_PREFIX] = "prefix",
-        [SCAR_PLACE_EVERYWHERE] = "everywhere",
+        [WIRE_PLACE_HASH] = "hash",
+        [WIRE_PLACE_PREFIX] = "prefix",
+        [WIRE_PLACE_EVERYWHERE] = "everywhere",
     };
     json_t *tables = json_array();
 

@@ -155,7 +155,7 @@ bool loader_check(struct loader *loader, const struct row *row)
                            row->value.size, WIRE_VALUE_MAX);
     if (++loader->checked % PROGRESS_PERIOD_ROWS == 0)
         progress_show("checking", loader->checked, 0);
-    if (admin_map(loader->session->client)->tables[table].placement == SCAR_PLACE_EVERYWHERE)
+    if (admin_map(loader->session->client)->tables[table].placement == WIRE_PLACE_EVERYWHERE)
         return check_insert(loader, (unsigned)table, row);
     return true;
 }
@@ -205,7 +205,7 @@ static struct lane *choose_lane(struct loader *loader, unsigned table, const str
     /* The partition comes from the same hash without a seed. */
     unsigned spread = XXH3_64bits_withSeed(row->key.data, row->key.size, 1) % LANES_PER_PARTITION;
 
-    if (shape->placement != SCAR_PLACE_EVERYWHERE)
+    if (shape->placement != WIRE_PLACE_EVERYWHERE)
         partition = wire_partition_of(shape->placement, shape->prefix_size, map->partitions,
                                       row->key.data, row->key.size);
     return &loader->lanes[(partition * LANES_PER_PARTITION + spread) % LANES];

@@ -71,10 +71,10 @@ static void set(struct node_config *config, char *value)
     if (strcmp(key, "protocol") == 0)
         config->options.protocol = parse_protocol(value);
     else if (strcmp(key, "epoch_ms") == 0)
-        config->epoch_ns = cli_unsigned(key, value, 1, EPOCH_MAX_MS) * MS;
+        config->epoch_ns = cli_unsigned(key, value, 1, EPOCH_MAX_MS) * NS_PER_MS;
     else if (strcmp(key, "failure_timeout_ms") == 0)
         config->failure_timeout_ns =
-            cli_unsigned(key, value, FAILURE_TIMEOUT_MIN_MS, FAILURE_TIMEOUT_MAX_MS) * MS;
+            cli_unsigned(key, value, FAILURE_TIMEOUT_MIN_MS, FAILURE_TIMEOUT_MAX_MS) * NS_PER_MS;
     else
         set_switch(&config->options, key, value);
 }

@@ -7,7 +7,7 @@
 #include "tests/perf/sim/model.h"
 
 #define RAFT_LEADER 0
-#define CLIENT_TURN_NS US
+#define CLIENT_TURN_NS NS_PER_US
 
 _Static_assert(WIRES_BURST <= TRANSPORT_BURST, "the client takes a whole burst");
 
@@ -92,7 +92,7 @@ static void control_turn(void *context)
     timer_hasten(world, &machine->control_turn, MAX(due_ns, world->now_ns + MODEL_WAKE_NS));
 }
 
-static void host_transmit(void *context, unsigned lcore, struct rpc_address to, const uint8_t *data,
+static void host_transmit(void *context, unsigned lcore, struct address to, const uint8_t *data,
                           size_t size)
 {
     struct machine *machine = context;
@@ -203,16 +203,16 @@ static void start_machine(struct cluster *cluster, unsigned index)
     for (unsigned lcore = 0; lcore < config.lcores; lcore++)
         memory[lcore] = start_lcore(machine, lcore);
     config.self = index;
-    machine->node = must(
-        node_create(&config, &cluster->catalog, &host, 1, random_u64(&cluster->world), memory));
+    machine->node =
+        must(node_create(&config, &cluster->catalog, &host, 1, draw_u64(&cluster->world), memory));
 }
 
 struct cluster *cluster_create(const struct node_config *config, bool wan, uint64_t seed)
 {
     struct cluster *cluster = must(calloc(1, sizeof(*cluster)));
 
-    cluster->world.random_state = seed;
-    cluster->world.now_ns = SECOND; /* a time of 0 often means "never" */
+    cluster->world.random.counter = seed;
+    cluster->world.now_ns = NS_PER_S; /* a time of 0 often means "never" */
     cluster->config = *config;
     cluster->config.cluster_id = rpc_cluster_id("simulated");
     for (unsigned i = 0; i < config->node_count; i++) {
@@ -241,7 +241,7 @@ static uint64_t client_now_ns(void *context)
     return ((struct cluster *)context)->world.now_ns;
 }
 
-static void client_send(void *context, struct rpc_address to, const uint8_t *data, size_t size)
+static void client_send(void *context, struct address to, const uint8_t *data, size_t size)
 {
     struct cluster *cluster = context;
     struct rpc_packet packet = {wires_address(WIRES_CLIENT, 0), data, size};
@@ -268,7 +268,7 @@ struct transport cluster_transport(struct cluster *cluster)
 {
     return (struct transport){
         .context = cluster,
-        .seed = random_u64(&cluster->world),
+        .seed = draw_u64(&cluster->world),
         .fd = -1,
         .now_ns = client_now_ns,
         .send = client_send,

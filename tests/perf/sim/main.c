@@ -27,7 +27,7 @@ static void run_to_commit(struct bench *bench, struct run *run, double seconds)
 {
     uint64_t look_ns = bench->arguments.config.epoch_ns / LOOKS_PER_EPOCH;
 
-    run_advance(run, session_now_ns(&bench->session) + (uint64_t)(seconds * SECOND));
+    run_advance(run, session_now_ns(&bench->session) + (uint64_t)(seconds * NS_PER_S));
     uint64_t epochs = cluster_epochs(bench->cluster);
 
     for (unsigned i = 0; i < LOOKS_MAX && cluster_epochs(bench->cluster) == epochs; i++)
@@ -80,7 +80,7 @@ static void take_line(struct bench *bench, char *line)
 int main(int argc, char **argv)
 {
     static struct bench bench;
-    const struct rpc_address first_node = wires_address(0, 0);
+    const struct address first_node = wires_address(0, 0);
     struct failure failure;
     char line[LINE_SIZE];
 

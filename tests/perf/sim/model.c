@@ -27,7 +27,7 @@ uint64_t model_latency_ns(bool wan, unsigned from_node, unsigned to_node)
     if (from_node == to_node)
         return MODEL_HANDOVER_NS;
     if (wan && from != to)
-        return round_trips_ms[from][to] * MS / 2;
+        return round_trips_ms[from][to] * NS_PER_MS / 2;
     return MODEL_LAN_ROUND_TRIP_NS / 2;
 }
 

@@ -24,7 +24,7 @@
 #define MODEL_LINK_GBIT_PER_S 10
 #define MODEL_FRAME_OVERHEAD 66 /* bytes on the wire around a UDP payload */
 #define MODEL_HANDOVER_NS 1000  /* between two lcores of a node */
-#define MODEL_LAN_ROUND_TRIP_NS (50 * US)
+#define MODEL_LAN_ROUND_TRIP_NS (50 * NS_PER_US)
 #define MODEL_REGIONS 3
 
 /* All the work that these counters stand for. */

@@ -27,9 +27,9 @@ void wires_init(struct wires *wires, struct world *world, bool wan)
     }
 }
 
-struct rpc_address wires_address(unsigned host, unsigned lcore)
+struct address wires_address(unsigned host, unsigned lcore)
 {
-    return (struct rpc_address){.ip = FIRST_IP + host, .port = FIRST_PORT + lcore};
+    return (struct address){.ip = FIRST_IP + host, .port = FIRST_PORT + lcore};
 }
 
 static void arrive(void *context)
@@ -54,8 +54,7 @@ static uint64_t arrival_ns(struct wires *wires, unsigned from, unsigned to, size
     return at_ns + model_latency_ns(wires->wan && between_nodes, from, to);
 }
 
-void wires_send(struct wires *wires, struct rpc_packet packet, struct rpc_address to,
-                uint64_t at_ns)
+void wires_send(struct wires *wires, struct rpc_packet packet, struct address to, uint64_t at_ns)
 {
     struct parcel *parcel = must(malloc(sizeof(*parcel) + packet.size));
     unsigned to_host = to.ip - FIRST_IP;

@@ -4,6 +4,7 @@
 #include <bsd/sys/queue.h>
 
 #include "client/wire/wire.h"
+#include "dataplane/rpc/rpc.h"
 #include "tests/sim/world.h"
 
 #define WIRES_BURST 32
@@ -27,11 +28,10 @@ struct wires {
 };
 
 void wires_init(struct wires *wires, struct world *world, bool wan);
-struct rpc_address wires_address(unsigned host, unsigned lcore);
+struct address wires_address(unsigned host, unsigned lcore);
 
 /* Hands a copy of the packet to the sender's link at `at_ns`, which may lie ahead. */
-void wires_send(struct wires *wires, struct rpc_packet packet, struct rpc_address to,
-                uint64_t at_ns);
+void wires_send(struct wires *wires, struct rpc_packet packet, struct address to, uint64_t at_ns);
 
 /* Gives up to WIRES_BURST packets, which last until the next call. */
 unsigned inbox_receive(struct inbox *inbox, struct rpc_packet *packets);
