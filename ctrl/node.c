@@ -1,18 +1,10 @@
 #include "ctrl/node.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "base/units.h"
-#include "ctrl/disk/disk.h"
-#include "ctrl/lcore/worker.h"
-#include "ctrl/membership/control.h"
-
-struct node {
-    struct shared shared;
-    struct control control;
-    struct worker *workers[WIRE_LCORES_MAX];
-    struct mailboxes mail[];
-};
+#include "ctrl/parts.h"
 
 void node_config_defaults(struct node_config *config)
 {
@@ -38,9 +30,15 @@ void node_config_defaults(struct node_config *config)
     config->buffer_size = 256U << 20;
 }
 
+/* An lcore's memory holds its worker, and then its disk thread's part. */
+static size_t disk_offset(const struct node_config *config)
+{
+    return roundup(worker_memory_size(config), 64);
+}
+
 size_t node_lcore_size(const struct node_config *config)
 {
-    return worker_memory_size(config);
+    return disk_offset(config) + (config->on_disk ? disk_memory_size() : 0);
 }
 
 struct node *node_create(const struct node_config *config, const struct catalog *catalog,
@@ -59,11 +57,19 @@ struct node *node_create(const struct node_config *config, const struct catalog 
     node->shared.mail = node->mail;
     atomic_init(&node->shared.stopped, false);
     atomic_init(&node->shared.lease_until_ns, 0);
-    control_init(&node->control, &node->shared, seed);
+    node->control = control_create(&node->shared, seed);
+    if (node->control == NULL) {
+        free(node);
+        return NULL;
+    }
     for (unsigned lcore = 0; lcore < config->lcores; lcore++) {
         mailbox_init(&node->mail[lcore].to_lcore);
         mailbox_init(&node->mail[lcore].to_control);
         atomic_init(&node->mail[lcore].surveys_posted, 0);
+        node->mail[lcore].disk_queue = NULL;
+        if (config->on_disk)
+            node->disks[lcore] = disk_create(&node->shared, lcore, seed + 1 + lcore,
+                                             (uint8_t *)memory[lcore] + disk_offset(config));
         node->workers[lcore] = worker_create(&node->shared, lcore, seed + 1 + lcore, memory[lcore]);
     }
     return node;
@@ -73,6 +79,7 @@ void node_destroy(struct node *node)
 {
     for (unsigned lcore = 0; lcore < node->shared.config.lcores; lcore++)
         worker_destroy(node->workers[lcore]);
+    free(node->control);
     free(node);
 }
 
@@ -82,82 +89,9 @@ uint64_t node_poll(struct node *node, unsigned lcore, const struct rpc_packet *p
     return worker_poll(node->workers[lcore], packets, count);
 }
 
-uint64_t node_control_poll(struct node *node)
-{
-    return control_poll(&node->control);
-}
-
-bool node_disk_poll(struct node *node, unsigned lcore)
-{
-    return disk_poll(node->workers[lcore]->durability.disk);
-}
-
-uint32_t node_roster(const struct node *node, struct node_roster *roster)
-{
-    control_roster(&node->control, roster);
-    return node->control.view.id;
-}
-
-void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS])
-{
-    memcpy(node->control.gossip, words, sizeof(node->control.gossip));
-}
-
-bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS])
-{
-    memcpy(words, detector_heartbeat(&node->control, other)->gossip, sizeof(node->control.gossip));
-    return has_node(detector_hears(&node->control), other);
-}
-
-bool node_hears_mismatch(const struct node *node)
-{
-    return detector_mismatched(&node->control) != 0;
-}
-
-void node_set_raft(struct node *node, uint64_t voters, unsigned leader)
-{
-    node->control.raft_voters = voters;
-    node->control.raft_leader = (uint8_t)leader;
-}
-
-void node_retire(struct node *node)
-{
-    control_retire(&node->control);
-}
-
-bool node_has_retired(const struct node *node)
-{
-    return control_has_retired(&node->control);
-}
-
-void node_apply(struct node *node, const uint8_t *entry, size_t size)
-{
-    control_apply(&node->control, entry, size, false);
-}
-
-void node_restore(struct node *node, const uint8_t *snapshot, size_t size)
-{
-    control_apply(&node->control, snapshot, size, true);
-}
-
 uint32_t node_entry_view(const uint8_t *entry, size_t size)
 {
     return view_peek_id(entry, size);
-}
-
-size_t node_snapshot(const struct node *node, uint8_t *snapshot)
-{
-    return view_encode(&node->control.view, snapshot);
-}
-
-const struct txn_counters *node_counters(const struct node *node, unsigned lcore)
-{
-    return &node->workers[lcore]->engine.counters;
-}
-
-void node_health(const struct node *node, struct node_health *health)
-{
-    control_health(&node->control, health);
 }
 
 void node_ask_counters(struct node *node, unsigned lcore, struct node_listing *listing)
@@ -167,9 +101,4 @@ void node_ask_counters(struct node *node, unsigned lcore, struct node_listing *l
     mailbox_post(&node->mail[lcore].to_lcore,
                  &(struct note){.kind = NOTE_COUNTERS, .listing = listing});
     host->wake_lcore(host->context, lcore);
-}
-
-void node_audit(struct node *node, unsigned lcore, struct node_audit *audit)
-{
-    worker_audit(node->workers[lcore], audit);
 }

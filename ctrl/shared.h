@@ -18,6 +18,7 @@ struct mailboxes {
     struct mailbox to_control;
     struct survey surveys[2]; /* each written once, before the count passes it */
     atomic_uint surveys_posted;
+    struct disk_queue *disk_queue; /* with on_disk */
 };
 
 struct shared {

@@ -11,6 +11,14 @@ void view_copy(struct view *to, const struct view *from)
            offsetof(struct view, placement) + from->partition_count * sizeof(from->placement[0]));
 }
 
+int first_uncovered(const struct view *view, uint64_t nodes)
+{
+    for (unsigned p = 0; p < view->partition_count; p++)
+        if (!(view->placement[p].replicas & nodes))
+            return (int)p;
+    return -1;
+}
+
 size_t view_encode(const struct view *view, uint8_t *entry)
 {
     uint8_t *at = put_u8(entry, VIEW_FORMAT);

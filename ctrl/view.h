@@ -44,6 +44,9 @@ static inline unsigned view_leader(const struct view *view)
     return (unsigned)__builtin_ctzll(view->members);
 }
 
+/* The first partition of which none of these nodes has a whole copy, or -1. */
+int first_uncovered(const struct view *view, uint64_t nodes);
+
 /* Copies no more of the placement than is in use. */
 void view_copy(struct view *to, const struct view *from);
 

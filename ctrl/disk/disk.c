@@ -2,15 +2,27 @@
 
 #include <errno.h>
 
+#include "base/random.h"
+#include "ctrl/parts.h"
+
 #define APPEND_BLOCKS_MAX 256
 
-void disk_init(struct disk *disk, struct shared *shared, unsigned lcore, uint64_t seed)
+size_t disk_memory_size(void)
 {
+    return sizeof(struct disk);
+}
+
+struct disk *disk_create(struct shared *shared, unsigned lcore, uint64_t seed, void *memory)
+{
+    struct disk *disk = memory;
+
     memset(disk, 0, offsetof(struct disk, queue.blocks));
     disk->shared = shared;
     disk->files = &shared->host.disk;
     disk->lcore = lcore;
-    disk->seed = seed;
+    disk->seed = random_stream(seed, shared->incarnation).counter;
+    shared->mail[lcore].disk_queue = &disk->queue;
+    return disk;
 }
 
 /* After a failed write or sync nobody knows what the file holds, so nothing more is tried. */
@@ -126,8 +138,9 @@ static void report_survey(struct disk *disk)
     shared_post_survey(disk->shared, disk->lcore, &disk->survey);
 }
 
-bool disk_poll(struct disk *disk)
+bool node_disk_poll(struct node *node, unsigned lcore)
 {
+    struct disk *disk = node->disks[lcore];
     struct disk_queue *queue = &disk->queue;
     unsigned completed = atomic_load_explicit(&queue->completed, memory_order_relaxed);
     unsigned waiting = atomic_load_explicit(&queue->submitted, memory_order_acquire) - completed;

@@ -7,24 +7,8 @@
  */
 #pragma once
 
+#include "ctrl/disk_queue.h"
 #include "ctrl/shared.h"
-#include "store/log.h"
-
-#define DISK_QUEUE_SIZE 1024
-#define DISK_CHUNKS 2
-
-/* Counts only rise, and each has one writer. */
-struct disk_queue {
-    _Alignas(64) atomic_uint submitted; /* by the lcore */
-    atomic_uint chunks_applied;
-    _Alignas(64) atomic_uint completed; /* by the disk thread: on disk, and free to reuse */
-    atomic_uint chunks_read;
-    struct log_block *blocks[DISK_QUEUE_SIZE];
-
-    /* Whole, checked blocks on their way to the lcore during a load. */
-    size_t chunk_sizes[DISK_CHUNKS];
-    _Alignas(64) uint8_t chunks[DISK_CHUNKS][LOG_BLOCK_MAX];
-};
 
 enum disk_phase {
     DISK_OPENING,
@@ -57,9 +41,6 @@ struct disk {
     struct survey survey;
     struct disk_queue queue;
 };
-
-void disk_init(struct disk *disk, struct shared *shared, unsigned lcore, uint64_t seed);
-bool disk_poll(struct disk *disk);
 
 /* Stops the node for an error that a call on this segment returned. True if there was none. */
 bool disk_check(struct disk *disk, int64_t result, const char *action, uint64_t segment);

@@ -144,11 +144,11 @@ void control_thread_close(struct control_thread *thread)
     uv_loop_close(&thread->loop);
 }
 
-bool control_thread_start(struct control_thread *thread, struct data_dir *dir, struct node *node,
+bool control_thread_start(struct control_thread *thread, struct raft_home *home, struct node *node,
                           struct failure *failure)
 {
     thread->node = node;
-    return enrolment_start(&thread->enrolment, &thread->loop, dir, node, failure);
+    return enrolment_start(&thread->enrolment, &thread->loop, home, node, failure);
 }
 
 /* Leaves only Raft's handles active, so that the loop can run dry once those are closed. */

@@ -40,7 +40,7 @@ bool control_thread_open(struct control_thread *thread, struct failure *failure)
 void control_thread_close(struct control_thread *thread);
 
 /* Starts Raft if the node has its state, which may apply entries to the node at once. */
-bool control_thread_start(struct control_thread *thread, struct data_dir *dir, struct node *node,
+bool control_thread_start(struct control_thread *thread, struct raft_home *home, struct node *node,
                           struct failure *failure);
 
 /*

@@ -127,8 +127,8 @@ static bool read_identity(struct data_dir *dir, struct failure *failure)
             failure,
             "%s has lost its raft directory, and with it this node's votes; " DATA_DIR_REMEDY,
             path);
-    dir->recovery = (struct recovery){fields[FIELD_RECOVERIES], fields[FIELD_KEPT]};
-    dir->claimed = true;
+    dir->home.recovery = (struct recovery){fields[FIELD_RECOVERIES], fields[FIELD_KEPT]};
+    dir->home.claimed = true;
     if (dir->incarnation <= fields[FIELD_INCARNATION])
         dir->incarnation = fields[FIELD_INCARNATION] + 1;
     return true;
@@ -256,22 +256,60 @@ static bool make_directories(const char *path, struct failure *failure)
     return make_directory(path, failure);
 }
 
+static bool write_identity(const struct data_dir *dir, int fd)
+{
+    const struct config *config = dir->config;
+    const struct recovery *recovery = &dir->home.recovery;
+
+    return dprintf(fd, IDENTITY_TAG " %d %" PRIu64 " %u %" PRIu64, FORMAT, config->node.cluster_id,
+                   config->number, dir->incarnation) > 0 &&
+           (recovery->count == 0 ||
+            dprintf(fd, " %" PRIu64 " %" PRIu64, recovery->count, recovery->kept) > 0) &&
+           dprintf(fd, "\n") > 0;
+}
+
+static bool claim(struct raft_home *home, struct failure *failure)
+{
+    const struct data_dir *dir = (const struct data_dir *)home;
+    const struct config *config = dir->config;
+    int fd = openat(dir->fd, IDENTITY_NEW, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640);
+
+    home->claimed = fd >= 0 && write_identity(dir, fd) && fsync(fd) == 0 &&
+                    renameat(dir->fd, IDENTITY_NEW, dir->fd, IDENTITY) == 0 && fsync(dir->fd) == 0;
+    if (!home->claimed)
+        failure_set(failure, "cannot write %s/" IDENTITY ": %s", config->data_dir, strerror(errno));
+    if (fd >= 0)
+        close(fd);
+    return home->claimed;
+}
+
+static void disown(struct raft_home *home, struct failure *failure)
+{
+    const struct data_dir *dir = (const struct data_dir *)home;
+    int fd = openat(dir->fd, DISOWNED, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
+
+    if (fd >= 0 && close(fd) == 0)
+        fsync(dir->fd);
+    refuse_disowned(dir, failure);
+}
+
 bool data_dir_open(struct data_dir *dir, const struct config *config, struct failure *failure)
 {
     struct timespec now;
 
     clock_gettime(CLOCK_REALTIME, &now);
     *dir = (struct data_dir){
+        .home = {.config = config, .claim = claim, .disown = disown},
         .config = config,
         .fd = -1,
         .incarnation = timespec_ns(now) / NS_PER_US + 1,
     };
-    snprintf(dir->raft_path, sizeof(dir->raft_path), "%.*s/raft", CONFIG_DATA_DIR_MAX,
+    snprintf(dir->home.path, sizeof(dir->home.path), "%.*s/raft", CONFIG_DATA_DIR_MAX,
              config->data_dir);
     if (make_directories(config->data_dir, failure) && open_directory(dir, failure) &&
         lock(dir, LOCK_ATTEMPTS, failure) && read_identity(dir, failure) &&
-        check_durability(dir, failure) && make_directory(dir->raft_path, failure) &&
-        (dir->claimed || begin_blank(dir, failure)))
+        check_durability(dir, failure) && make_directory(dir->home.path, failure) &&
+        (dir->home.claimed || begin_blank(dir, failure)))
         return true;
     data_dir_close(dir);
     return false;
@@ -282,39 +320,4 @@ void data_dir_close(struct data_dir *dir)
     if (dir->fd >= 0)
         close(dir->fd);
     dir->fd = -1;
-}
-
-static bool write_identity(const struct data_dir *dir, int fd)
-{
-    const struct config *config = dir->config;
-    const struct recovery *recovery = &dir->recovery;
-
-    return dprintf(fd, IDENTITY_TAG " %d %" PRIu64 " %u %" PRIu64, FORMAT, config->node.cluster_id,
-                   config->number, dir->incarnation) > 0 &&
-           (recovery->count == 0 ||
-            dprintf(fd, " %" PRIu64 " %" PRIu64, recovery->count, recovery->kept) > 0) &&
-           dprintf(fd, "\n") > 0;
-}
-
-bool data_dir_claim(struct data_dir *dir, struct failure *failure)
-{
-    const struct config *config = dir->config;
-    int fd = openat(dir->fd, IDENTITY_NEW, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0640);
-
-    dir->claimed = fd >= 0 && write_identity(dir, fd) && fsync(fd) == 0 &&
-                   renameat(dir->fd, IDENTITY_NEW, dir->fd, IDENTITY) == 0 && fsync(dir->fd) == 0;
-    if (!dir->claimed)
-        failure_set(failure, "cannot write %s/" IDENTITY ": %s", config->data_dir, strerror(errno));
-    if (fd >= 0)
-        close(fd);
-    return dir->claimed;
-}
-
-void data_dir_disown(struct data_dir *dir, struct failure *failure)
-{
-    int fd = openat(dir->fd, DISOWNED, O_WRONLY | O_CREAT | O_CLOEXEC, 0640);
-
-    if (fd >= 0 && close(fd) == 0)
-        fsync(dir->fd);
-    refuse_disowned(dir, failure);
 }

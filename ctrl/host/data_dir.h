@@ -12,25 +12,15 @@
  */
 #pragma once
 
-#include "ctrl/config/config.h"
+#include "ctrl/raft/home.h"
 
 #define DATA_DIR_LOG "log"
-#define DATA_DIR_REMEDY \
-    "if the other nodes are sound, empty data_dir, set join = on and start again"
-
-/* How often the cluster has gone on without a majority, and with which nodes the last time. */
-struct recovery {
-    uint64_t count;
-    uint64_t kept;
-};
 
 struct data_dir {
+    struct raft_home home; /* first, so that its calls lead back here */
     const struct config *config;
     int fd;               /* holds the lock */
-    bool claimed;         /* it has an identity */
     uint64_t incarnation; /* of this start: the time, yet above that of the last */
-    struct recovery recovery;
-    char raft_path[PATH_MAX];
 };
 
 enum data_dir_state {
@@ -48,9 +38,3 @@ uint64_t data_dir_room(const struct config *config);
 /* Creates the directory if need be, and locks it until data_dir_close(). */
 bool data_dir_open(struct data_dir *dir, const struct config *config, struct failure *failure);
 void data_dir_close(struct data_dir *dir);
-
-/* Writes the identity with this start's incarnation, atomically and durably. */
-bool data_dir_claim(struct data_dir *dir, struct failure *failure);
-
-/* Marks the directory so that no node starts in it again, and sets the failure to say why. */
-void data_dir_disown(struct data_dir *dir, struct failure *failure);

@@ -269,7 +269,7 @@ bool server_run(const struct config *config, const struct dataplane_config *netw
         goto out;
     log_start(&server, config);
     served = create_node(&server, &config->node, catalog, config->prefault, failure) &&
-             control_thread_start(&server.control, &server.dir, server.node, failure) &&
+             control_thread_start(&server.control, &server.dir.home, server.node, failure) &&
              monitor_start(config, server.node, &server.control.loop, failure) &&
              start_disks(&server, &config->node, failure) &&
              dataplane_start(server.dataplane, on_burst, server.node, failure) && tell_systemd() &&

@@ -1,6 +1,6 @@
 #include "ctrl/lcore/admin_queue.h"
 
-#include "ctrl/lcore/worker.h"
+#include "ctrl/lcore/admin.h"
 
 #define REQUESTS_PER_TURN 2
 #define QUEUE_CROWDED 256 /* from here on, each client may queue just one */

@@ -2,7 +2,7 @@
 #include "ctrl/lcore/durability.h"
 
 #include "base/units.h"
-#include "ctrl/disk/disk.h"
+#include "ctrl/disk_queue.h"
 #include "ctrl/lcore/worker.h"
 
 #define RUN_AHEAD_EPOCHS 16
@@ -29,7 +29,7 @@ static void acknowledge(struct worker *worker, uint64_t epoch)
 
 void durability_committed(struct worker *worker)
 {
-    if (worker->durability.disk == NULL)
+    if (worker->durability.queue == NULL)
         acknowledge(worker, worker->store.epoch - 1);
 }
 
@@ -94,7 +94,7 @@ static void restart_log(struct worker *worker, enum log_kind order, uint64_t epo
 
 void durability_reset(struct worker *worker)
 {
-    if (worker->durability.disk != NULL)
+    if (worker->durability.queue != NULL)
         restart_log(worker, LOG_ORDER_RESET, 0);
 }
 
@@ -108,7 +108,7 @@ void durability_load(struct worker *worker, uint64_t cut)
 /* Returns whether it applied a chunk. */
 static bool apply_chunk(struct worker *worker)
 {
-    struct disk_queue *queue = &worker->durability.disk->queue;
+    struct disk_queue *queue = worker->durability.queue;
     unsigned applied = atomic_load_explicit(&queue->chunks_applied, memory_order_relaxed);
     size_t size;
 
@@ -128,8 +128,7 @@ static void reap(struct worker *worker, unsigned completed)
     struct durability *durability = &worker->durability;
 
     for (; durability->reaped != completed; durability->reaped++) {
-        struct log_block *block =
-            durability->disk->queue.blocks[durability->reaped % DISK_QUEUE_SIZE];
+        struct log_block *block = durability->queue->blocks[durability->reaped % DISK_QUEUE_SIZE];
         const struct log_header header = block->header;
 
         log_free(&durability->log, block);
@@ -151,7 +150,7 @@ static void reap(struct worker *worker, unsigned completed)
 static bool submit(struct worker *worker)
 {
     struct durability *durability = &worker->durability;
-    struct disk_queue *queue = &durability->disk->queue;
+    struct disk_queue *queue = durability->queue;
     unsigned before = atomic_load_explicit(&queue->submitted, memory_order_relaxed);
     unsigned submitted = before;
     struct log_block *block;
@@ -195,12 +194,11 @@ uint64_t durability_poll(struct worker *worker)
     struct durability *durability = &worker->durability;
     uint64_t hung_ns = HUNG_TIMEOUTS * worker->config->failure_timeout_ns;
 
-    if (durability->disk == NULL || worker->shared->stopped)
+    if (durability->queue == NULL || worker->shared->stopped)
         return RPC_NEVER;
 
     /* Read first: by the time that a load counts as completed, all its chunks can be seen. */
-    unsigned completed =
-        atomic_load_explicit(&durability->disk->queue.completed, memory_order_acquire);
+    unsigned completed = atomic_load_explicit(&durability->queue->completed, memory_order_acquire);
 
     if (durability->loading && apply_chunk(worker)) {
         durability->progress_ns = worker->engine.now_ns;

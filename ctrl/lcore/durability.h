@@ -28,11 +28,11 @@ struct checkpoint {
 };
 
 struct durability {
-    struct disk *disk; /* NULL with durability=memory */
-    unsigned reaped;   /* of the queue's blocks */
-    uint64_t synced;   /* the last epoch that is on this disk */
-    uint64_t told;     /* the last that the leader has heard of from here */
-    uint64_t noted;    /* the last acknowledged epoch that the log tells of */
+    struct disk_queue *queue; /* NULL with durability=memory */
+    unsigned reaped;          /* of the queue's blocks */
+    uint64_t synced;          /* the last epoch that is on this disk */
+    uint64_t told;            /* the last that the leader has heard of from here */
+    uint64_t noted;           /* the last acknowledged epoch that the log tells of */
     uint64_t progress_ns;
     bool loading;
     uint64_t load_began_ns;

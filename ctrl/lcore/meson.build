@@ -1,6 +1,10 @@
 node_sources += files(
   'admin.c',
+  'admin_counters.c',
+  'admin_map.c',
+  'admin_orders.c',
   'admin_queue.c',
+  'audit.c',
   'backup_pin.c',
   'barrier.c',
   'catchup.c',

@@ -1,7 +1,8 @@
 #include "ctrl/lcore/worker.h"
 
 #include "base/units.h"
-#include "ctrl/disk/disk.h"
+#include "ctrl/lcore/admin.h"
+#include "ctrl/parts.h"
 
 /* A client that acknowledges nothing for this long has gone. */
 #define CLIENT_TIMEOUT_NS (10 * NS_PER_S)
@@ -20,23 +21,17 @@ static struct store_config store_config_of(const struct node_config *config, uns
     };
 }
 
-/* An lcore's memory holds its store, the disk thread's part, the worker, its buffers and its log.
- */
-static size_t disk_size(const struct node_config *config)
-{
-    return config->on_disk ? sizeof(struct disk) : 0;
-}
-
 static size_t heap_size(const struct node_config *config)
 {
     return config->buffer_size / HEAP_UNIT * HEAP_UNIT;
 }
 
+/* The store, the worker itself, its buffers and its log, in that order. */
 size_t worker_memory_size(const struct node_config *config)
 {
     struct store_config store = store_config_of(config, 0);
 
-    return store_memory_size(&store) + disk_size(config) + sizeof(struct worker) +
+    return store_memory_size(&store) + sizeof(struct worker) +
            heap_size(config) * (config->on_disk ? 2 : 1);
 }
 
@@ -124,7 +119,7 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
 
     /* A reply that finds no memory disconnects its client. */
     for (unsigned i = 0; i < count && client->link != NULL; i++)
-        worker_serve(worker, client, &messages[i]);
+        admin_dispatch(worker, client, &messages[i]);
     if (client->link != NULL)
         client_throttle(&worker->engine, client);
 }
@@ -199,15 +194,13 @@ static struct rpc *create_rpc(struct worker *worker, uint64_t seed)
     return rpc_create(&config, &host);
 }
 
-static void open_log(struct worker *worker, struct disk *disk, uint64_t seed)
+static void open_log(struct worker *worker)
 {
     const struct catalog *catalog = worker->shared->catalog;
     struct log *log = &worker->durability.log;
     size_t size = heap_size(worker->config);
 
-    worker->durability.disk = disk;
-    disk_init(disk, worker->shared, worker->lcore,
-              XXH3_64bits_withSeed(&seed, sizeof(seed), worker->shared->incarnation));
+    worker->durability.queue = worker->shared->mail[worker->lcore].disk_queue;
     log_init(log, (uint8_t *)(worker + 1) + size, size);
     for (unsigned i = 0; i < catalog->table_count; i++) {
         const struct wire_table *shape = &catalog->tables[i].shape;
@@ -220,8 +213,7 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
 {
     const struct node_config *config = &shared->config;
     struct store_config store = store_config_of(config, lcore);
-    uint8_t *disk = (uint8_t *)memory + store_memory_size(&store);
-    struct worker *worker = (void *)(disk + disk_size(config));
+    struct worker *worker = (void *)((uint8_t *)memory + store_memory_size(&store));
     const struct engine_config engine = {
         .catalog = shared->catalog,
         .options = config->options,
@@ -250,7 +242,7 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     STAILQ_INIT(&worker->pin.saved);
     roster_of_config(&worker->view.roster, config);
     if (config->on_disk) {
-        open_log(worker, (void *)disk, seed);
+        open_log(worker);
         store.log = &worker->durability.log;
     }
     store_init(&worker->store, &store, memory);
@@ -288,7 +280,7 @@ static void take_note(struct worker *worker, const struct note *note)
         worker_fence(worker);
         break;
     case NOTE_COUNTERS:
-        worker_list_counters(worker, note->listing);
+        admin_list_counters(worker, note->listing);
         break;
     case NOTE_COMMIT:
         barrier_decide(worker, note->epoch.number, note->epoch.flags);
@@ -317,6 +309,11 @@ static uint64_t poll_disk(struct worker *worker)
     uint64_t due_ns = durability_poll(worker);
 
     return worker->engine.acknowledged != acknowledged ? 0 : due_ns;
+}
+
+const struct txn_counters *node_counters(const struct node *node, unsigned lcore)
+{
+    return &node->workers[lcore]->engine.counters;
 }
 
 uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, unsigned count)

@@ -51,11 +51,6 @@ struct worker {
     struct wire_map map;           /* scratch */
 };
 
-size_t worker_memory_size(const struct node_config *config);
-struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t seed, void *memory);
-void worker_destroy(struct worker *worker);
-uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, unsigned count);
-
 void worker_tell_control(struct worker *worker, struct note note);
 
 #define FOR_EACH_PARTITION(p, worker) \
@@ -81,12 +76,3 @@ void worker_install(struct worker *worker, const struct view *view);
 
 /* recovery.c: the rest of that, which in a cold view follows the load. */
 void worker_finish_install(struct worker *worker);
-
-/* admin.c: passes a client's message to the engine, or queues it. */
-void worker_serve(struct worker *worker, struct client *client, const struct rpc_message *message);
-
-/* admin.c */
-void admin_serve(struct worker *worker, struct client_handle handle,
-                 const struct wire_request *request, struct reader *body);
-void worker_list_counters(const struct worker *worker, struct node_listing *copy);
-void worker_audit(struct worker *worker, struct node_audit *audit);

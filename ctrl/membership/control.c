@@ -11,12 +11,14 @@
  */
 #include "base/units.h"
 #include "ctrl/membership/planner.h"
+#include "ctrl/parts.h"
 #include "store/row.h"
 #include "txn/epoch_flags.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 /* In failure timeouts. */
 #define LAG_TIMEOUTS 5    /* that a member's Raft log may lag */
@@ -69,9 +71,12 @@ static uint64_t founders_of(const struct node_config *config, const struct node_
     return config->joining ? 0 : XXH3_64bits(bytes, (size_t)(roster_put(bytes, roster) - bytes));
 }
 
-void control_init(struct control *control, struct shared *shared, uint64_t seed)
+struct control *control_create(struct shared *shared, uint64_t seed)
 {
-    memset(control, 0, sizeof(*control));
+    struct control *control = calloc(1, sizeof(*control));
+
+    if (control == NULL)
+        return NULL;
     control->shared = shared;
     control->config = &shared->config;
     control->now_ns = shared_now_ns(shared);
@@ -84,6 +89,7 @@ void control_init(struct control *control, struct shared *shared, uint64_t seed)
     control->offered = true;
     roster_of_config(&control->view.roster, control->config);
     control->founders = founders_of(control->config, &control->view.roster);
+    return control;
 }
 
 static bool is_member(const struct control *control)

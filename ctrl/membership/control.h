@@ -78,7 +78,6 @@ struct control {
     uint8_t entry[NODE_ENTRY_MAX];
 };
 
-void control_init(struct control *control, struct shared *shared, uint64_t seed);
 uint64_t control_poll(struct control *control);
 void control_retire(struct control *control);
 bool control_has_retired(const struct control *control);

@@ -1,4 +1,5 @@
 node_sources += files(
+  'calls.c',
   'control.c',
   'cut.c',
   'detector.c',

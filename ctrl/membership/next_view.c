@@ -57,14 +57,6 @@ struct census take_census(const struct control *control)
     return census;
 }
 
-int first_uncovered(const struct view *view, uint64_t nodes)
-{
-    for (unsigned p = 0; p < view->partition_count; p++)
-        if (!(view->placement[p].replicas & nodes))
-            return (int)p;
-    return -1;
-}
-
 /*
  * Finds the best majority in which all hear each other and every partition survives. Links may
  * fail one way or between two nodes alone, so for each broken one it tries dropping either end.

@@ -32,9 +32,6 @@ void settle_fate(const struct report *report, struct view *next);
 
 struct census take_census(const struct control *control);
 
-/* The first partition of which none of these nodes has a whole copy, or -1. */
-int first_uncovered(const struct view *view, uint64_t nodes);
-
 uint64_t nodes_given_up(const struct control *control, uint64_t members);
 
 /*

@@ -193,16 +193,15 @@ static void tune(struct consensus *consensus, unsigned failure_timeout_ms)
     raft_uv_set_auto_recovery(&consensus->guard.io, false);
 }
 
-static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct data_dir *dir)
+static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct raft_home *home)
 {
-    const struct config *config = dir->config;
+    const struct config *config = home->config;
     unsigned failure_timeout_ms = (unsigned)(config->node.failure_timeout_ns / NS_PER_MS);
 
     raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
-                        dir->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
+                        home->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
 
-    int error =
-        raft_uv_init(&consensus->guard.io, loop, dir->raft_path, &consensus->transport.base);
+    int error = raft_uv_init(&consensus->guard.io, loop, home->path, &consensus->transport.base);
 
     if (error != 0)
         return error;
@@ -217,7 +216,7 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
     return 0;
 }
 
-bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
+bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct raft_home *home,
                      struct node *node, enum consensus_origin origin, struct failure *failure)
 {
     *consensus = (struct consensus){.node = node, .guard.learning = origin == CONSENSUS_LEARN};
@@ -229,26 +228,26 @@ bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_d
         .restore = fsm_restore,
     };
 
-    int error = open_raft(consensus, loop, dir);
+    int error = open_raft(consensus, loop, home);
 
     if (error == 0 && origin == CONSENSUS_FOUND)
-        error = configure(&consensus->raft, &dir->config->node, UINT64_MAX, raft_bootstrap);
-    if (error == 0 && origin != CONSENSUS_LEARN && !data_dir_claim(dir, failure))
+        error = configure(&consensus->raft, &home->config->node, UINT64_MAX, raft_bootstrap);
+    if (error == 0 && origin != CONSENSUS_LEARN && !home->claim(home, failure))
         return false;
     if (error == 0 && origin == CONSENSUS_RECOVER)
-        error = configure(&consensus->raft, &dir->config->node, node_bit(dir->config->node.self),
+        error = configure(&consensus->raft, &home->config->node, node_bit(home->config->node.self),
                           raft_recover);
     if (error == 0)
         error = raft_start(&consensus->raft);
     if (consensus->transport.base.errmsg[0] != '\0')
         return FAIL(failure, "%s", consensus->transport.base.errmsg);
-    if (error == 0 && dir->claimed && raft_log_last_index(&consensus->raft) == 0)
+    if (error == 0 && home->claimed && raft_log_last_index(&consensus->raft) == 0)
         error = RAFT_CORRUPT;
     if (error != 0)
-        return FAIL(failure, "Raft cannot use %s: %s; " DATA_DIR_REMEDY, dir->raft_path,
+        return FAIL(failure, "Raft cannot use %s: %s; " DATA_DIR_REMEDY, home->path,
                     cause_of(consensus, error));
     recall_view(consensus);
-    return !dir->claimed || check_addresses(consensus, dir->config, failure);
+    return !home->claimed || check_addresses(consensus, home->config, failure);
 }
 
 void consensus_stop(struct consensus *consensus)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "ctrl/host/data_dir.h"
+#include "ctrl/raft/home.h"
 #include "ctrl/raft/raft_guard.h"
 #include "ctrl/raft/raft_transport.h"
 
@@ -37,7 +37,7 @@ enum consensus_origin {
  * Starts Raft, which may apply entries to the node at once. Unless it is to learn, this claims the
  * directory. Whether or not it succeeds, call consensus_stop().
  */
-bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct data_dir *dir,
+bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct raft_home *home,
                      struct node *node, enum consensus_origin origin, struct failure *failure);
 
 /* Runs the loop dry, so close its other handles first. */

@@ -16,25 +16,25 @@
 
 static const struct node_config *config_of(const struct enrolment *enrolment)
 {
-    return &enrolment->dir->config->node;
+    return &enrolment->home->config->node;
 }
 
 static bool start_raft(struct enrolment *enrolment, enum consensus_origin origin,
                        struct failure *failure)
 {
-    return consensus_start(&enrolment->consensus, enrolment->loop, enrolment->dir, enrolment->node,
+    return consensus_start(&enrolment->consensus, enrolment->loop, enrolment->home, enrolment->node,
                            origin, failure);
 }
 
-bool enrolment_start(struct enrolment *enrolment, uv_loop_t *loop, struct data_dir *dir,
+bool enrolment_start(struct enrolment *enrolment, uv_loop_t *loop, struct raft_home *home,
                      struct node *node, struct failure *failure)
 {
     enrolment->loop = loop;
-    enrolment->dir = dir;
+    enrolment->home = home;
     enrolment->node = node;
     arc4random_buf(&enrolment->ticket, sizeof(enrolment->ticket));
     enrolment->ticket |= 1;
-    return !dir->claimed || start_raft(enrolment, CONSENSUS_RESUME, failure);
+    return !home->claimed || start_raft(enrolment, CONSENSUS_RESUME, failure);
 }
 
 /* Returns the nodes that are heard, and notes an admission. */
@@ -98,18 +98,18 @@ static bool poll_learning(struct enrolment *enrolment, struct failure *failure)
     if (consensus->raft.last_applied < enrolment->learning_end)
         return true;
     consensus->guard.learning = false;
-    return data_dir_claim(enrolment->dir, failure);
+    return enrolment->home->claim(enrolment->home, failure);
 }
 
 /* A peer has shown that the cluster went on without a majority, after this node last knew it. */
 static enum enrolment_step follow_recovery(struct enrolment *enrolment, struct failure *failure)
 {
-    struct data_dir *dir = enrolment->dir;
+    struct raft_home *home = enrolment->home;
     struct recovery latest = enrolment->consensus.transport.latest;
 
-    if (dir->claimed && (latest.count != dir->recovery.count + 1 ||
-                         !has_node(latest.kept, config_of(enrolment)->self))) {
-        data_dir_disown(dir, failure);
+    if (home->claimed && (latest.count != home->recovery.count + 1 ||
+                          !has_node(latest.kept, config_of(enrolment)->self))) {
+        home->disown(home, failure);
         return ENROLMENT_FAILED;
     }
     enrolment->next = latest;
@@ -134,7 +134,7 @@ static enum enrolment_step poll_forcing(struct enrolment *enrolment)
         if (!gossip_hear(enrolment->node, (unsigned)node, &other) || other.phase != PHASE_FORCING ||
             is_ahead(other, own) || (!is_ahead(own, other) && node < self))
             return ENROLMENT_GO_ON;
-    enrolment->next = (struct recovery){enrolment->dir->recovery.count + 1, enrolment->forced};
+    enrolment->next = (struct recovery){enrolment->home->recovery.count + 1, enrolment->forced};
     enrolment->recovering = true;
     return ENROLMENT_RESTART;
 }
@@ -164,9 +164,9 @@ enum enrolment_step enrolment_poll(struct enrolment *enrolment, struct failure *
         return poll_blank(enrolment, failure) ? ENROLMENT_GO_ON : ENROLMENT_FAILED;
     if (consensus_failed(consensus, failure))
         return ENROLMENT_FAILED;
-    if (consensus->transport.latest.count > enrolment->dir->recovery.count)
+    if (consensus->transport.latest.count > enrolment->home->recovery.count)
         return follow_recovery(enrolment, failure);
-    if (!enrolment->dir->claimed)
+    if (!enrolment->home->claimed)
         return poll_learning(enrolment, failure) ? ENROLMENT_GO_ON : ENROLMENT_FAILED;
     if (is_forcing(enrolment))
         return poll_forcing(enrolment);
@@ -180,14 +180,14 @@ enum enrolment_step enrolment_poll(struct enrolment *enrolment, struct failure *
 /* It also ends the connections to the lost nodes, which may only be asleep. */
 bool enrolment_restart(struct enrolment *enrolment, struct failure *failure)
 {
-    enum consensus_origin origin = enrolment->dir->claimed ? CONSENSUS_RESUME : CONSENSUS_LEARN;
+    enum consensus_origin origin = enrolment->home->claimed ? CONSENSUS_RESUME : CONSENSUS_LEARN;
 
     if (enrolment->recovering) {
         log_line("raft: restarting with this node as the only voter");
         origin = CONSENSUS_RECOVER;
     }
     consensus_stop(&enrolment->consensus);
-    enrolment->dir->recovery = enrolment->next;
+    enrolment->home->recovery = enrolment->next;
     enrolment->recovering = false;
     enrolment->forced = 0;
     return start_raft(enrolment, origin, failure);

@@ -19,7 +19,7 @@ struct enrolment {
     struct consensus consensus;
     struct voters voters;
     uv_loop_t *loop;
-    struct data_dir *dir;
+    struct raft_home *home;
     struct node *node;
 
     uint64_t ticket;
@@ -38,7 +38,7 @@ enum enrolment_step {
 };
 
 /* `enrolment` starts zeroed. Whether or not this succeeds, call consensus_stop() at the end. */
-bool enrolment_start(struct enrolment *enrolment, uv_loop_t *loop, struct data_dir *dir,
+bool enrolment_start(struct enrolment *enrolment, uv_loop_t *loop, struct raft_home *home,
                      struct node *node, struct failure *failure);
 
 /* Call before the loop blocks. It may leave news for node_control_poll(). */

@@ -16,7 +16,7 @@
 #include <raft/uv.h>
 #include <sys/queue.h>
 
-#include "ctrl/host/data_dir.h"
+#include "ctrl/raft/home.h"
 #include "ctrl/raft/raft_tunnel.h"
 #include "dataplane/rpc/rpc.h"
 

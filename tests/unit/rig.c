@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "ctrl/parts.h"
 #include "store/scan.h"
 
 #define REPLIES_MAX 4096
