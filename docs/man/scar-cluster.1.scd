@@ -29,6 +29,10 @@ In a checkout this program is *scripts/cluster*.
 *--set* _KEY_=_VALUE_
 	Any setting of *scard.conf*(5).
 
+*--scard* _FILE_
+	Another build of *scard*(8). After *start* or *add* it holds for that start alone, so an
+	upgrade can be tried on a node's data directory.
+
 # FAULTS
 
 *add*, *kill* _N_, *stop* _N_, *start* _N_, *pause* _N_, *resume* _N_, *isolate* _N_,

@@ -170,6 +170,26 @@ def test_it_needs_no_root():
     assert run(*as_user, "sh", "-ec", commands, SCRIPT).stdout == "value\n"
 
 
+def test_one_start_may_run_another_scard_on_the_same_directory(launch, tmp_path):
+    cluster = launch("--nodes", 1, "--set", "durability=disk")
+    run("scarctl", "put", "key", "value")
+    wrapper = tmp_path / "wrapper"
+    wrapper.write_text('#!/bin/sh\necho wrapped\nexec scard "$@"\n')
+    wrapper.chmod(0o755)
+
+    cluster.do("stop", 1)
+    refused = run(SCRIPT, "start", 1, "--scard", tmp_path / "absent", check=False)
+    assert refused.returncode == 1 and "absent is not a program" in refused.stderr
+    for options in (("--scard", "./wrapper"), ()):
+        run(SCRIPT, "start", 1, *options, cwd=tmp_path)
+        cluster.await_replicas()
+        assert run("scarctl", "get", "key").stdout == "value\n"
+        assert cluster.log(1).count("wrapped") == 1
+        cluster.do("stop", 1)
+    cluster.do("add", "--scard", wrapper)
+    eventually(lambda: "wrapped" in cluster.log(2), "the new node runs the wrapper")
+
+
 def test_network_faults_take_hold_and_heal(launch):
     cluster = launch("--nodes", 1)
 

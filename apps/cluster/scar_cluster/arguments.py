@@ -62,6 +62,12 @@ def _add_settings(parser: argparse.ArgumentParser, purpose: str) -> None:
                         action="append", default=[], help=f"{purpose}; repeatable")
 
 
+def _add_launch(parser: argparse.ArgumentParser) -> None:
+    _add_settings(parser, "a setting for this start alone")
+    parser.add_argument("--scard", metavar="FILE",
+                        help="another build of scard, or a wrapper, for this start alone")
+
+
 def _add_plan(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--nodes", metavar="N", type=_node, default=3, help="default: 3")
     parser.add_argument("--replicas", metavar="R", type=_node, help="default: 3, at most N")
@@ -117,10 +123,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("kill", "end nodes with SIGKILL", "nodes")
     add("stop", "end nodes with SIGTERM, and wait for them to exit", "nodes")
     start = add("start", "launch nodes again, without waiting for them to join", "nodes")
-    _add_settings(start, "a setting for this start alone")
+    _add_launch(start)
     start.add_argument("--wipe", action="store_true", help="empty the data directory first")
-    _add_settings(add("add", "launch one more node, with join = on, and print the operands for "
-                             "`scarctl node add`"), "a setting for this start alone")
+    _add_launch(add("add", "launch one more node, with join = on, and print the operands for "
+                           "`scarctl node add`"))
     add("pause", "freeze nodes with SIGSTOP", "nodes")
     add("resume", "let paused nodes go on", "nodes")
     _add_isolation(add("isolate", "cut nodes off", "nodes"))

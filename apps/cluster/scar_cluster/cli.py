@@ -15,13 +15,23 @@ from .network import CLIENTS, NETWORKS
 from .plan import Plan
 
 
+def _scard(name: str) -> str:
+    """Absolute, since the supervisor may have another directory and PATH."""
+    path = shutil.which(name)
+    if path is None:
+        raise ClusterError(f"--scard: {name} is not a program")
+    return os.path.abspath(path)
+
+
+def _launch(arguments: Namespace) -> Message:
+    return {"settings": dict(arguments.settings),
+            "scard": _scard(arguments.scard) if arguments.scard else None}
+
+
 def _plan(arguments: Namespace) -> Plan:
     replicas = arguments.replicas or min(3, arguments.nodes)
     if replicas > arguments.nodes:
         raise ClusterError(f"{replicas} replicas need {replicas} nodes, not {arguments.nodes}")
-    scard = shutil.which(arguments.scard or programs.find("scard"))
-    if scard is None:
-        raise ClusterError(f"--scard: {arguments.scard} is not a program")
     return Plan(
         nodes=arguments.nodes,
         replicas=replicas,
@@ -29,7 +39,7 @@ def _plan(arguments: Namespace) -> Plan:
         pmd=arguments.pmd,
         mtu=arguments.mtu,
         settings=dict(arguments.settings),
-        scard=os.path.abspath(scard),
+        scard=_scard(arguments.scard or programs.find("scard")),
         keys=arguments.keys,
     )
 
@@ -79,9 +89,9 @@ def _act(arguments: Namespace, cluster: Control) -> Message:
             return cluster.request(arguments.action, nodes=arguments.nodes)
         case "start":
             return cluster.request("start", nodes=arguments.nodes, wipe=arguments.wipe,
-                                   settings=dict(arguments.settings))
+                                   **_launch(arguments))
         case "add":
-            added: Message = cluster.request("add", settings=dict(arguments.settings))["nodes"][-1]
+            added: Message = cluster.request("add", **_launch(arguments))["nodes"][-1]
             return added
         case "isolate":
             networks = [arguments.network] if arguments.network else list(NETWORKS)

@@ -35,7 +35,7 @@ class Node:
         elif plan.pmd == "af_packet":
             mute_kernel(host)
 
-    def start(self, overrides: Settings, wipe: bool) -> None:
+    def start(self, overrides: Settings, wipe: bool, scard: str | None = None) -> None:
         if self._process is not None:
             raise ClusterError(f"node {self.number} is already {self.state}")
         data_dir = self._directory / "data"
@@ -52,7 +52,7 @@ class Node:
         with self._log.open("ab") as log, self._host.entered():
             self._log_start = log.tell()
             self._process = subprocess.Popen(
-                [self._plan.scard, "--config", str(self._configuration)],
+                [scard or self._plan.scard, "--config", str(self._configuration)],
                 stdout=log,
                 stderr=log,
                 env=os.environ | runtime,

@@ -95,14 +95,14 @@ class Supervisor:
                     getattr(node, action)()
             case "start":
                 for node in nodes:
-                    node.start(request["settings"], request["wipe"])
+                    node.start(request["settings"], request["wipe"], request.get("scard"))
             case "add":
                 number = len(self._nodes) + 1
                 if number > NODES_MAX:
                     raise ClusterError(f"a cluster has at most {NODES_MAX} nodes")
                 self._add_node(number)
                 self._faults.cover_new_host()
-                self._nodes[number].start(request["settings"], wipe=False)
+                self._nodes[number].start(request["settings"], False, request.get("scard"))
             case "isolate":
                 peers = [self._node(number).number for number in request["peers"]]
                 for node in nodes:
