@@ -15,6 +15,7 @@ from scar_cluster.control import Control
 SCRIPT = str(programs.CHECKOUT / "scripts/cluster")
 PATIENCE_S = 60  # only a test that is failing waits this long
 LOG_LINES = 60
+CLUSTER_VARIABLES = ("SCAR_CLUSTER", "SCAR_CLUSTER_DIR", "SCAR_KEY_FILE")
 # For a test that takes away all the replicas that can be spared: a busy machine must not take more.
 NO_SLACK = ("--set", "failure_timeout_ms=600")
 
@@ -40,7 +41,9 @@ class Cluster:
 
     running = []
 
-    def __init__(self, *options):
+    def __init__(self, *options, build=None):
+        """Another `build` founds the cluster and makes its keys. The test keeps its own."""
+        self._founder = {"SCAR_BUILD": str(build)} if build else {}
         self._options = [str(option) for option in options]
         self._cleanup = contextlib.ExitStack()
         self._expected_crashes = set()
@@ -51,7 +54,8 @@ class Cluster:
             holder = ["sh", "-c", 'echo "$SCAR_CLUSTER_DIR"; exec cat']
             script = cleanup.enter_context(
                 subprocess.Popen([SCRIPT, "run", *self._options, "--", *holder], text=True,
-                                 stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+                                 stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                                 env=os.environ | self._founder))
             directory = script.stdout.readline().strip()
             assert directory, "the cluster did not start"
             self._control = Control(Path(directory))
@@ -59,7 +63,9 @@ class Cluster:
             home = cleanup.enter_context(contextlib.closing(kernel.Namespace.current()))
             cleanup.callback(home.enter)
             self._control.enter()
-            cleanup.enter_context(mock.patch.dict(os.environ, self._control.environment()))
+            variables = self._control.environment()
+            cleanup.enter_context(
+                mock.patch.dict(os.environ, {name: variables[name] for name in CLUSTER_VARIABLES}))
             self.running.append(self)
             cleanup.callback(self.running.remove, self)
             self._cleanup = cleanup.pop_all()

@@ -7,7 +7,7 @@ import signal
 import subprocess
 
 import scar
-from conftest import STEADY
+from harness import STEADY
 from loads import Load
 from rig import NO_SLACK, PATIENCE_S, eventually
 from tables import AWKWARD, TABLE_SETTINGS, contents, fill, rows_of, scarctl

@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 
 import pytest
-from conftest import STEADY
+from harness import STEADY
 from tables import SMALL, TABLE_SETTINGS, contents, scarctl
 
 # Written by the first release, from SMALL. Never write it again: add another beside it.

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from conftest import STEADY
+from harness import STEADY
 from tables import AWKWARD, SMALL, TABLE_SETTINGS, contents, rows_of, scarctl
 
 TEXT = "\u201cna\u00efve\u201d\u00a0\u2028\ufeff\U0001f600"

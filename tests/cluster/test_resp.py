@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import redis
-from conftest import STEADY, launcher
+from harness import STEADY, launcher
 from resp import Connection, encode, gateway
 from rig import NO_SLACK, eventually, run
 from scar_cluster import programs

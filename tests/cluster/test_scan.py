@@ -5,7 +5,7 @@ import os
 
 import pytest
 import scar
-from conftest import STEADY
+from harness import STEADY
 from rig import NO_SLACK, eventually
 from tables import AWKWARD, TABLE_SETTINGS, contents, fill
 
