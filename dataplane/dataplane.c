@@ -1,4 +1,5 @@
 /* Setting the data plane up, and taking it down. */
+#include <stdlib.h>
 #include <sys/mman.h>
 
 #include <rte_eal.h>

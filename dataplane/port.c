@@ -1,6 +1,7 @@
 #include "dataplane/port.h"
 
 #include <bsd/string.h>
+#include <stdlib.h>
 
 #include <rte_errno.h>
 #include <rte_ethdev.h>

@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <linux/if_packet.h>
 #include <poll.h>
+#include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 
