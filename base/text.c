@@ -1,136 +1,73 @@
 #include "base/text.h"
 
 #include <ctype.h>
-#include <iconv.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-
-static const struct {
-    const char *mark;
-    size_t size;
-    const char *encoding;
-} byte_order_marks[] = {
-    {"\xff\xfe\0\0", 4, "UTF-32LE"},
-    {"\0\0\xfe\xff", 4, "UTF-32BE"},
-    {"\xff\xfe", 2, "UTF-16LE"},
-    {"\xfe\xff", 2, "UTF-16BE"},
-};
 
 /* No replacement is longer than what it replaces. */
 static const struct {
     const char *from;
     const char *to;
 } replacements[] = {
-    {"\r\r\n", "\n"}, {"\r\n", "\n"},  {"\r", "\n"},     {"\x1a", ""},
-    {"\ufeff", ""},   {"\u200b", ""},  {"\u200e", ""},   {"\u2060", ""},
-    {"\u00a0", " "},  {"\u2009", " "}, {"\u202f", " "},  {"\u3000", " "},
-    {"\u2018", "'"},  {"\u2019", "'"}, {"\u201c", "\""}, {"\u201d", "\""},
+    {"\x1a", ""},    {"\ufeff", ""},   {"\u200b", ""},   {"\u200e", ""},  {"\u2060", ""},
+    {"\u00a0", " "}, {"\u2009", " "},  {"\u202f", " "},  {"\u3000", " "}, {"\u2018", "'"},
+    {"\u2019", "'"}, {"\u201c", "\""}, {"\u201d", "\""},
 };
 
-/* NULL for UTF-8. With no mark, UTF-16 shows in the zero half of its first character. */
-static const char *wide_encoding(const uint8_t *bytes, size_t size)
+/* The size of the character beyond ASCII that starts these bytes, or 0 if they are malformed. */
+static size_t sequence_size(const uint8_t *bytes, size_t left)
 {
-    for (size_t i = 0; i < sizeof(byte_order_marks) / sizeof(byte_order_marks[0]); i++) {
-        if (size >= byte_order_marks[i].size &&
-            memcmp(bytes, byte_order_marks[i].mark, byte_order_marks[i].size) == 0)
-            return byte_order_marks[i].encoding;
+    size_t size = 2 + (bytes[0] >= 0xe0) + (bytes[0] >= 0xf0);
+
+    if (bytes[0] < 0xc2 || bytes[0] > 0xf4 || size > left)
+        return 0;
+    for (size_t i = 1; i < size; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
     }
-    if (size >= 2 && (bytes[0] == 0) != (bytes[1] == 0))
-        return bytes[0] == 0 ? "UTF-16BE" : "UTF-16LE";
-    return NULL;
+
+    bool overlong = (bytes[0] == 0xe0 && bytes[1] < 0xa0) || (bytes[0] == 0xf0 && bytes[1] < 0x90);
+    bool surrogate = bytes[0] == 0xed && bytes[1] >= 0xa0;
+    bool beyond_unicode = bytes[0] == 0xf4 && bytes[1] >= 0x90;
+
+    return overlong || surrogate || beyond_unicode ? 0 : size;
 }
 
-static unsigned line_of(const char *text, const char *at)
+size_t text_utf8_span(const char *text, size_t size)
 {
-    unsigned line = 1;
+    const uint8_t *bytes = (const uint8_t *)text;
+    size_t span = 0;
 
-    for (; text < at; text++)
-        line += *text == '\n';
-    return line;
+    while (span < size) {
+        size_t step = bytes[span] < 0x80 ? 1 : sequence_size(bytes + span, size - span);
+
+        if (step == 0)
+            break;
+        span += step;
+    }
+    return span;
 }
 
-/* `size` goes in as that of the bytes, and comes out as that of the text. */
-static bool convert(const char *encoding, const void *bytes, size_t *size, char *text,
-                    struct failure *failure)
-{
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    char *in = (char *)bytes;
-    char *out = text;
-    size_t room = *size * 2;
-
-    if (converter == (iconv_t)-1)
-        return FAIL(failure, "this system cannot read %s; save the file as UTF-8", encoding);
-
-    size_t result = iconv(converter, &in, size, &out, &room);
-
-    iconv_close(converter);
-    if (result == (size_t)-1)
-        return FAIL(failure, "line %u is not valid %s; save the file as UTF-8", line_of(text, out),
-                    encoding);
-    *size = (size_t)(out - text);
-    return true;
-}
-
-static void simplify(char *text)
+size_t text_make_plain(char *text)
 {
     const size_t count = sizeof(replacements) / sizeof(replacements[0]);
     char *out = text;
 
-    while (*text != '\0') {
+    for (const char *at = text; *at != '\0';) {
         size_t i = 0;
 
-        while (i < count && strncmp(text, replacements[i].from, strlen(replacements[i].from)) != 0)
+        while (i < count && strncmp(at, replacements[i].from, strlen(replacements[i].from)) != 0)
             i++;
         if (i == count) {
-            *out++ = *text++;
+            *out++ = *at++;
         } else {
-            text += strlen(replacements[i].from);
+            at += strlen(replacements[i].from);
             out = mempcpy(out, replacements[i].to, strlen(replacements[i].to));
         }
     }
     *out = '\0';
-}
-
-static bool decode_into(const void *bytes, size_t size, char *text, struct failure *failure)
-{
-    const char *encoding = wide_encoding(bytes, size);
-
-    if (encoding == NULL)
-        memcpy(text, bytes, size);
-    else if (!convert(encoding, bytes, &size, text, failure))
-        return false;
-    if (strlen(text) != size)
-        return FAIL(failure, "line %u has a NUL byte; this is not a text file",
-                    line_of(text, text + strlen(text)));
-    return true;
-}
-
-bool text_is_wide(const void *start, size_t size)
-{
-    return wide_encoding(start, size) != NULL;
-}
-
-char *text_to_utf8(const void *bytes, size_t size, struct failure *failure)
-{
-    char *text = calloc(size * 2 + 1, 1);
-
-    if (text == NULL) {
-        failure_set(failure, "out of memory");
-    } else if (!decode_into(bytes, size, text, failure)) {
-        free(text);
-        return NULL;
-    }
-    return text;
-}
-
-char *text_decode(const void *bytes, size_t size, struct failure *failure)
-{
-    char *text = text_to_utf8(bytes, size, failure);
-
-    if (text != NULL)
-        simplify(text);
-    return text;
+    return (size_t)(out - text);
 }
 
 char *text_trim(char *text)
@@ -142,4 +79,12 @@ char *text_trim(char *text)
     while (isspace((unsigned char)*text))
         text++;
     return text;
+}
+
+bool text_hex_byte(const char *digits, char *byte)
+{
+    if (!isxdigit((unsigned char)digits[0]) || !isxdigit((unsigned char)digits[1]))
+        return false;
+    *byte = (char)strtoul((char[]){digits[0], digits[1], '\0'}, NULL, 16);
+    return true;
 }

@@ -1,18 +1,17 @@
-/* Text as editors save it and as people paste it, made plain. */
+/* Text as people type and paste it. text_reader.h gets it out of a file. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
-#include "base/failure.h"
+/* How many of the bytes, from the first on, are well-formed UTF-8. */
+size_t text_utf8_span(const char *text, size_t size);
 
-/* Whether a file is in UTF-16 or UTF-32, which its first four bytes tell. */
-bool text_is_wide(const void *start, size_t size);
-
-/* Returns a string to free(). UTF-16 and UTF-32 become UTF-8, and other bytes pass unchanged. */
-char *text_to_utf8(const void *bytes, size_t size, struct failure *failure);
-
-/* The same, but every line ends in \n, exotic spaces and quotes become ASCII, and marks go. */
-char *text_decode(const void *bytes, size_t size, struct failure *failure);
+/* In place, exotic spaces and quotes become ASCII and invisible marks go. Returns the size. */
+size_t text_make_plain(char *text);
 
 /* Cuts white space from both ends, in place. */
 char *text_trim(char *text);
+
+/* Reads two hexadecimal digits, and the second only if the first is one. */
+bool text_hex_byte(const char *digits, char *byte);

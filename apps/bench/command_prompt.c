@@ -2,20 +2,24 @@
 #include <ctype.h>
 #include <errno.h>
 #include <histedit.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
+#include <wchar.h>
 
 #include "apps/bench/check.h"
 #include "apps/bench/commands.h"
 #include "apps/bench/load.h"
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
+#include "base/text_reader.h"
 #include "base/units.h"
 
 #define KEY_POLL_MS 10
 #define HISTORY_LINES 200
 #define WORDS_MAX 3
+#define LINE_SIZE_MAX (1U << 20)
 #define SPACES " \t\r\n"
 
 static const char help[] = "start              load the data if need be, and start the load\n"
@@ -194,7 +198,7 @@ static bool execute(struct prompt *prompt, char *line, struct failure *failure)
     char *rest;
 
     for (char *at = line; *at != '\0'; at++)
-        *at = (char)tolower(*at);
+        *at = (char)tolower((unsigned char)*at);
     for (char *word = strtok_r(line, SPACES, &rest); word != NULL && count <= WORDS_MAX;
          word = strtok_r(NULL, SPACES, &rest))
         words[count++] = word;
@@ -211,32 +215,52 @@ static bool execute(struct prompt *prompt, char *line, struct failure *failure)
     return FAIL(failure, "\"%s\" is no command, or has the wrong arguments: try `help`", words[0]);
 }
 
-/* Keeps the load going until a byte comes. False at the end of the input, or after a signal. */
-static bool read_byte(struct prompt *prompt, unsigned char *byte)
+/* Reads as read() does, but keeps the load going until a byte comes. A signal makes it fail. */
+static ssize_t read_byte(void *context, char *byte, size_t room)
 {
     struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
+    struct prompt *prompt = context;
 
+    (void)room;
     while (session_signal() == 0 && poll(&input, 1, 0) == 0)
         pass_time(prompt, session_now_ns(prompt->session) + KEY_POLL_MS * NS_PER_MS);
-    return session_signal() == 0 && read(STDIN_FILENO, byte, 1) == 1;
+    return session_signal() == 0 ? read(STDIN_FILENO, byte, 1) : -1;
 }
 
-/*
- * Takes the place of libedit's blocking read. Every command is ASCII, so a script reads the same in
- * UTF-8 and UTF-16 once zeros and byte-order marks are dropped.
- */
+/* A mistake in a command does not end the script, but input that cannot be read does. */
+static bool follow_script(struct prompt *prompt, struct failure *failure)
+{
+    FILE *stream = fopencookie(prompt, "r", (cookie_io_functions_t){.read = read_byte});
+
+    if (stream == NULL)
+        return FAIL(failure, "out of memory");
+
+    struct text_reader text = text_reader_of_stream(stream, LINE_SIZE_MAX, TEXT_PLAIN | TEXT_MIXED);
+    struct failure mistake;
+
+    while (!prompt->quitting && text_reader_next(&text) && session_signal() == 0) {
+        if (!execute(prompt, text.line, &mistake)) {
+            cli_warn("line %" PRIu64 ": %s", text.number, mistake.text);
+            prompt->any_failed = true;
+        }
+        fflush(stdout);
+    }
+    text_reader_close(&text);
+    fclose(stream);
+    return text.fault == TEXT_SOUND ||
+           FAIL(failure, "standard input, line %" PRIu64 ": %s", text.number, text.cause.text);
+}
+
+/* Takes the place of libedit's blocking read. Every command is ASCII. */
 static int read_character(EditLine *editor, wchar_t *character)
 {
-    static const unsigned char dropped[] = {0x00, 0xef, 0xbb, 0xbf, 0xfe, 0xff};
     struct prompt *prompt;
-    unsigned char byte;
+    char byte;
 
     el_get(editor, EL_CLIENTDATA, &prompt);
-    do {
-        if (!read_byte(prompt, &byte))
-            return 0;
-    } while (memchr(dropped, byte, sizeof(dropped)) != NULL);
-    *character = byte < 0x80 ? byte : '?';
+    if (read_byte(prompt, &byte, 1) != 1)
+        return 0;
+    *character = isascii(byte) ? btowc(byte) : L'?';
     return 1;
 }
 
@@ -261,38 +285,44 @@ static void read_commands(struct prompt *prompt, EditLine *editor, History *line
 
         if (line[strspn(line, SPACES)] != '\0')
             history(lines, &event, H_ENTER, line);
-        if (copy == NULL || !execute(prompt, copy, &failure)) {
+        if (copy == NULL || !execute(prompt, copy, &failure))
             cli_warn("%s", failure.text);
-            prompt->any_failed = true;
-        }
         fflush(stdout);
         free(copy);
     }
 }
 
-int command_prompt(struct session *session, const struct options *options, struct failure *failure)
+static bool converse(struct prompt *prompt, struct failure *failure)
 {
-    struct prompt prompt = {.session = session, .settings = options->settings};
     EditLine *editor = el_init("scar-bench", stdin, stdout, stderr);
     History *lines = history_init();
     HistEvent event;
 
-    if (editor == NULL || lines == NULL) {
-        failure_set(failure, "cannot set up line editing");
-        return -1;
-    }
+    if (editor == NULL || lines == NULL)
+        return FAIL(failure, "cannot set up line editing");
     history(lines, &event, H_SETSIZE, HISTORY_LINES);
     el_set(editor, EL_EDITOR, "emacs");
     el_set(editor, EL_HIST, history, lines);
     el_set(editor, EL_PROMPT, prompt_text);
-    el_set(editor, EL_CLIENTDATA, &prompt);
+    el_set(editor, EL_CLIENTDATA, prompt);
     el_set(editor, EL_GETCFN, read_character);
-    read_commands(&prompt, editor, lines);
+    read_commands(prompt, editor, lines);
     el_end(editor);
     history_end(lines);
+    return true;
+}
+
+int command_prompt(struct session *session, const struct options *options, struct failure *failure)
+{
+    struct prompt prompt = {.session = session, .settings = options->settings};
+    bool is_script = !isatty(STDIN_FILENO);
+    bool finished = is_script ? follow_script(&prompt, failure) : converse(&prompt, failure);
+
     run_destroy(prompt.run);
     if (session_signal() != 0)
         return EXIT_BY_SIGNAL(session_signal());
+    if (!finished)
+        return -1;
     /* A person has seen the errors, but a script needs to be told. */
-    return prompt.any_failed && !isatty(STDIN_FILENO) ? CLI_EXIT_ERROR : 0;
+    return prompt.any_failed && is_script ? CLI_EXIT_ERROR : 0;
 }

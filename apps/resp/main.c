@@ -2,16 +2,18 @@
 #include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 
 #include "apps/common/cli.h"
 #include "apps/resp/gateway.h"
+#include "base/text_reader.h"
 
 #define TIMEOUT_MAX_S 1000000
 #define CLIENTS_MAX 50000 /* each may have a request outstanding, and libscar bounds those */
 #define PASSWORD_MAX 512
-#define BOM "\xef\xbb\xbf"
+#define PASSWORD_LINE_MAX 1024
 
 struct options {
     const char *listen;
@@ -94,40 +96,44 @@ static void parse_options(int argc, char **argv, struct options *options, struct
 }
 
 /* Refuses what would look right in an editor, and yet never match what a client sends. */
-static void check_password(const char *path, const char *password, size_t size)
+static void take_password(struct gateway *gateway, const char *path, const char *line, size_t size)
 {
-    json_t *utf8 = json_stringn(password, size);
-
     if (size == 0 || size > PASSWORD_MAX)
         cli_fail("line 1 of %s must be a password of 1 to %d bytes", path, PASSWORD_MAX);
-    if (isblank((unsigned char)password[0]) || isblank((unsigned char)password[size - 1]))
+    if (isblank((unsigned char)line[0]) || isblank((unsigned char)line[size - 1]))
         cli_fail("line 1 of %s starts or ends with a space, which a password may not", path);
-    if (utf8 == NULL)
-        cli_fail("line 1 of %s is not UTF-8", path);
-    json_decref(utf8);
+    crypto_generichash(gateway->password_digest, sizeof(gateway->password_digest),
+                       (const uint8_t *)line, size, NULL, 0);
+    gateway->has_password = true;
 }
 
-/* The password is the file's one line, without a byte-order mark or the line's end. */
+static bool next_line(struct text_reader *text, const char *path)
+{
+    bool found = text_reader_next(text);
+
+    if (text->fault != TEXT_SOUND)
+        cli_fail("%s, line %" PRIu64 ": %s", path, text->number, text->cause.text);
+    return found;
+}
+
+/* The password is the file's one line. */
 static void load_password(struct gateway *gateway, const char *path)
 {
-    char text[2 * PASSWORD_MAX] = {0};
     FILE *file = fopen(path, "re");
-    size_t end = file != NULL ? fread(text, 1, sizeof(text) - 1, file) : 0;
-    size_t start = strncmp(text, BOM, strlen(BOM)) == 0 ? strlen(BOM) : 0;
-    size_t size = strcspn(text + start, "\r\n");
 
-    if (file == NULL || ferror(file))
+    if (file == NULL)
         cli_fail("cannot read %s: %s", path, strerror(errno));
+
+    struct text_reader text = text_reader_of_stream(file, PASSWORD_LINE_MAX, TEXT_UTF8);
+    bool found = next_line(&text, path) && text.number == 1;
+
+    take_password(gateway, path, text.line, found ? text.size : 0);
+    while (next_line(&text, path)) {
+        if (strspn(text.line, " \t") < text.size)
+            cli_fail("%s has text after line 1, which is the password", path);
+    }
+    text_reader_close(&text);
     fclose(file);
-    if (strlen(text) != end)
-        cli_fail("%s holds a NUL byte: save the password as UTF-8, not UTF-16", path);
-    check_password(path, text + start, size);
-    if (start + size + strspn(text + start + size, " \t\r\n") != end)
-        cli_fail("%s has text after line 1, which is the password", path);
-    crypto_generichash(gateway->password_digest, sizeof(gateway->password_digest),
-                       (const uint8_t *)text + start, size, NULL, 0);
-    sodium_memzero(text, sizeof(text));
-    gateway->has_password = true;
 }
 
 /* Takes HOST:PORT or [IPV6]:PORT. With no host, it is loopback. */

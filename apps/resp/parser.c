@@ -7,6 +7,7 @@
 #include <sys/param.h>
 
 #include "apps/common/cli.h"
+#include "base/text.h"
 
 #define HEADER_MAX 32 /* a mark, a 64-bit number and CRLF, with room to spare */
 #define CRLF_SIZE 2
@@ -160,10 +161,11 @@ static char unescape(const char **at)
     static const char meanings[] = "\n\r\t\b\a";
     const char *text = (*at)++;
     const char *letter = memchr(letters, text[0], sizeof(letters) - 1);
+    char byte;
 
-    if (text[0] == 'x' && isxdigit((unsigned char)text[1]) && isxdigit((unsigned char)text[2])) {
+    if (text[0] == 'x' && text_hex_byte(text + 1, &byte)) {
         *at += 2;
-        return (char)strtoul((char[]){text[1], text[2], '\0'}, NULL, 16);
+        return byte;
     }
     return *(letter != NULL ? &meanings[letter - letters] : text);
 }

@@ -1,6 +1,7 @@
 /*
  * The table of commands, and how they report.
  */
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <time.h>
@@ -81,7 +82,7 @@ int report_failure(const struct session *session, int exit_status, const char *c
     va_end(arguments);
     progress_clear();
     if (session->line > 0)
-        cli_warn("line %u: %s", session->line, message);
+        cli_warn("line %" PRIu64 ": %s", session->line, message);
     else
         cli_warn("%s", message);
     if (session->json)

@@ -35,7 +35,7 @@ struct session {
     bool merge;
     bool accept_data_loss;
     bool in_shell;
-    unsigned line; /* of a script in the shell; else 0 */
+    uint64_t line; /* of a script in the shell; else 0 */
 
     struct scar_client *client;
     bool connected;

@@ -3,6 +3,7 @@
  */
 #include <errno.h>
 #include <histedit.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <locale.h>
 #include <signal.h>
@@ -10,11 +11,19 @@
 #include <unistd.h>
 
 #include "apps/scarctl/scarctl.h"
+#include "base/text_reader.h"
 
 #define QUIT (-1)
 #define HISTORY_LINES 1000
 #define HISTORY_FILE ".scarctl_history"
-#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+
+/* Words are data: text in another encoding would be stored as the wrong bytes. */
+#define LINE_RULES (TEXT_UTF8 | TEXT_NO_LONE_CR)
+#define BYTES_HINT "; in double quotes, \\xHH stands for any byte"
+
+/* The largest command is a call with every byte of its input spelled as \xHH. */
+#define LINE_SIZE_MAX (16U << 20)
+_Static_assert(LINE_SIZE_MAX > 4 * (WIRE_INPUT_MAX + 2 * WIRE_NAME_MAX), "a line holds any call");
 
 static int print_help(void)
 {
@@ -36,43 +45,21 @@ static int run_words(struct session *session, const struct word *words, size_t c
     return commands_run(session, words, count);
 }
 
-/* Text in another encoding would be stored as the wrong bytes. Returns NULL, or what is wrong. */
-static const char *check_encoding(const char *line, size_t size)
+/* Overwrites the line, and the byte after it. Returns an exit status, or QUIT. */
+static int run_line(struct session *session, char *line, size_t size)
 {
-    json_t *decoded = json_stringn(line, size);
-    bool is_utf8 = decoded != NULL;
-
-    json_decref(decoded);
-    if (memchr(line, '\0', size) != NULL)
-        return "a NUL byte: save the script as UTF-8, not UTF-16, and write a NUL as \"\\x00\"";
-    if (!is_utf8)
-        return "not UTF-8: save the script as UTF-8, and write any other byte as \"\\xHH\"";
-    if (memchr(line, '\r', size) != NULL)
-        return "a carriage return: end lines with LF or CRLF, and write a return as \"\\r\"";
-    return NULL;
-}
-
-/* Returns an exit status, or QUIT. */
-static int run_line(struct session *session, const char *line, size_t size)
-{
-    struct word *words = cli_allocate((size / 2 + 1) * sizeof(*words));
-    char *copy = cli_allocate(size + 1);
-    const char *problem;
-    size_t count;
+    struct word *words = calloc(size / 2 + 1, sizeof(*words));
+    const char *problem = "there is not enough memory to hold its words";
+    size_t count = 0;
     int status;
 
-    while (size > 0 && (line[size - 1] == '\n' || line[size - 1] == '\r'))
-        size--;
-    memcpy(copy, line, size);
-    problem = check_encoding(line, size);
-    if (problem == NULL)
-        problem = words_split(copy, size, words, &count);
+    if (words != NULL)
+        problem = words_split(line, size, words, &count);
     if (problem != NULL)
         status = report_usage(session, "%s", problem);
     else
         status = run_words(session, words, count);
     fflush(stdout);
-    free(copy);
     free(words);
     return status;
 }
@@ -80,27 +67,40 @@ static int run_line(struct session *session, const char *line, size_t size)
 /* Stops at the first failure, since later lines may rely on it: a commit, above all. */
 static int run_script(struct session *session)
 {
+    struct text_reader text = text_reader_of_stream(stdin, LINE_SIZE_MAX, LINE_RULES);
     int status = EXIT_SUCCESS;
-    size_t capacity = 0;
-    char *line = NULL;
-    ssize_t size;
 
-    while (status == EXIT_SUCCESS && (size = getline(&line, &capacity, stdin)) >= 0) {
-        size_t mark = strlen(BYTE_ORDER_MARK);
-        size_t skipped = strncmp(line, BYTE_ORDER_MARK, mark) == 0 ? mark : 0;
-
-        session->line++;
-        status = run_line(session, line + skipped, size - skipped);
+    while (status == EXIT_SUCCESS && text_reader_next(&text)) {
+        session->line = text.number;
+        status = run_line(session, text.line, text.size);
     }
-    free(line);
+    text_reader_close(&text);
     session->line = 0;
+    if (text.fault != TEXT_SOUND)
+        return report_usage(session, "standard input, line %" PRIu64 ": %s%s", text.number,
+                            text.cause.text, text.fault == TEXT_BAD_BYTES ? BYTES_HINT : "");
     if (status != EXIT_SUCCESS && status != QUIT)
         return status;
-    if (ferror(stdin))
-        return report_usage(session, "cannot read standard input: %s", strerror(errno));
     if (session->tx != NULL)
         return report_usage(session, "the script ended in a transaction, which was aborted");
     return EXIT_SUCCESS;
+}
+
+static int run_typed_line(struct session *session, const char *line)
+{
+    size_t size = strlen(line);
+    struct failure cause;
+
+    while (size > 0 && (line[size - 1] == '\n' || line[size - 1] == '\r'))
+        size--;
+    if (!text_check_line(line, size, LINE_RULES, &cause))
+        return report_usage(session, "%s" BYTES_HINT, cause.text);
+
+    char *copy = memcpy(cli_allocate(size + 1), line, size);
+    int status = run_line(session, copy, size);
+
+    free(copy);
+    return status;
 }
 
 static char *prompt(EditLine *editor)
@@ -158,7 +158,7 @@ static void converse(struct session *session, EditLine *editor, History *lines)
             history(lines, &event, H_ENTER, line);
             history(lines, &event, H_SAVE, path);
         }
-        if (run_line(session, line, strlen(line)) == QUIT)
+        if (run_typed_line(session, line) == QUIT)
             return;
     }
     fputc('\n', stderr);

@@ -3,11 +3,11 @@
  * byte, or in "double quotes", where \n, \r, \t, \\, \" and \xHH stand for one byte each. Anywhere
  * but at the start of a word, a quote is an ordinary character, so JSON needs none around it.
  */
-#include <ctype.h>
-#include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "apps/scarctl/scarctl.h"
+#include "base/text.h"
 
 struct scanner {
     const char *at;
@@ -37,11 +37,10 @@ static bool scan_escape(struct scanner *scanner)
         *scanner->out++ = bytes[letter - letters];
         return true;
     }
-    if (scanner->end - at < 3 || at[0] != 'x' || !isxdigit((unsigned char)at[1]) ||
-        !isxdigit((unsigned char)at[2]))
+    if (scanner->end - at < 3 || at[0] != 'x' || !text_hex_byte(at + 1, scanner->out))
         return false;
     scanner->at += 3;
-    *scanner->out++ = (char)strtoul((char[]){at[1], at[2], '\0'}, NULL, 16);
+    scanner->out++;
     return true;
 }
 

@@ -7,6 +7,7 @@
 #include <ini.h>
 
 #include "base/text.h"
+#include "base/text_reader.h"
 #include "ctrl/config/parser.h"
 #include "dataplane/rpc/key_file.h"
 
@@ -235,15 +236,17 @@ static bool read_line(struct parser *parser, char *line)
     return ini_parse_string(line, on_pair, parser) == 0;
 }
 
-static bool read_text(struct parser *parser, char *text)
+static bool read_text(struct parser *parser, struct text_reader *text)
 {
     ini_max_line = CONFIG_LINE_MAX + 3;
     ini_allow_inline_comments = false; /* it would find them between quotes too */
-    while (text != NULL) {
-        parser->line++;
-        if (!read_line(parser, text_trim(strsep(&text, "\n"))))
+    while (text_reader_next(text)) {
+        parser->line = (unsigned)text->number;
+        if (!read_line(parser, text_trim(text->line)))
             return false;
     }
+    if (text->fault != TEXT_SOUND)
+        return FAIL_AT(parser, (unsigned)text->number, "%s", text->cause.text);
     return config_apply_rules(parser);
 }
 
@@ -251,18 +254,15 @@ bool config_parse(struct config *config, const char *path, const void *bytes, si
                   struct failure *failure)
 {
     struct parser parser = {.config = config, .failure = failure};
-    struct failure cause;
-    char *text = text_decode(bytes, size, &cause);
+    struct text_reader text = text_reader_of_bytes(bytes, size, TEXT_PLAIN);
 
     memset(config, 0, sizeof(*config));
     strlcpy(config->path, path, sizeof(config->path));
     node_config_defaults(&config->node);
-    if (text == NULL)
-        return FAIL_AT(&parser, 0, "%s", cause.text);
 
-    bool valid = read_text(&parser, text);
+    bool valid = read_text(&parser, &text);
 
-    free(text);
+    text_reader_close(&text);
     return valid;
 }
 

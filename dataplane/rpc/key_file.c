@@ -2,13 +2,14 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <sodium/utils.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/text.h"
+#include "base/text_reader.h"
 
 #define MAGIC "scar-key"
 #define VERSION "1"
@@ -75,12 +76,12 @@ static const char *parse_line(struct rpc_key *key, char *line)
     return *next_word(&line) != '\0' ? "something follows the key" : NULL;
 }
 
-static bool parse_text(struct rpc_key *key, char *text, struct failure *failure)
+static bool parse_text(struct rpc_key *key, struct text_reader *text, struct failure *failure)
 {
     bool found = false;
 
-    for (unsigned number = 1; text != NULL; number++) {
-        char *line = strsep(&text, "\n");
+    while (text_reader_next(text)) {
+        char *line = text->line;
         const char *error;
 
         line[strcspn(line, "#")] = '\0';
@@ -88,27 +89,23 @@ static bool parse_text(struct rpc_key *key, char *text, struct failure *failure)
             continue;
         error = found ? "something follows the key" : parse_line(key, line);
         if (error != NULL)
-            return FAIL(failure, "line %u: %s", number, error);
+            return FAIL(failure, "line %" PRIu64 ": %s", text->number, error);
         found = true;
     }
+    if (text->fault != TEXT_SOUND)
+        return FAIL(failure, "line %" PRIu64 ": %s", text->number, text->cause.text);
     return found || FAIL(failure, "there is no key in it");
 }
 
 bool key_file_parse(struct rpc_key *key, const void *bytes, size_t size, struct failure *failure)
 {
-    char *text = text_decode(bytes, size, failure);
+    struct text_reader text = text_reader_of_bytes(bytes, size, TEXT_PLAIN);
     struct rpc_key parsed = {0};
-
-    if (text == NULL)
-        return false;
-
-    size_t length = strlen(text);
-    bool valid = parse_text(&parsed, text, failure);
+    bool valid = parse_text(&parsed, &text, failure);
 
     if (valid)
         *key = parsed;
-    sodium_memzero(text, length);
-    free(text);
+    text_reader_close(&text);
     return valid;
 }
 

@@ -179,6 +179,20 @@ class TestOnOneCluster:
                      input="Set keys 1234\r\n\r\nshow settings".encode(encoding).decode("latin-1"))
         assert "1234" in result.stdout
 
+    def test_the_prompt_reads_scripts_that_were_pasted_and_joined(self, cluster):
+        script = "set\u00a0keys 1234\n".encode() + "# 上 x\r\nshow settings".encode("utf-16")
+        result = run(*words("ycsb", "-i"), encoding="latin-1", input=script.decode("latin-1"))
+        assert "1234" in result.stdout
+
+    def test_the_prompt_fails_on_input_that_it_cannot_read(self, cluster, tmp_path):
+        result = prompt("ycsb", ["dance", "#" * (2**20 + 1), "show settings"])
+        assert result.returncode == 2 and result.stdout == ""
+        assert 'line 1: "dance"' in result.stderr and "line 2: it is longer" in result.stderr
+        with open(tmp_path / "script", "wb") as unreadable:
+            result = subprocess.run(words("ycsb", "-i"), stdin=unreadable, capture_output=True,
+                                    timeout=2 * PATIENCE_S)
+        assert result.returncode == 2 and b"standard input, line 1: cannot read" in result.stderr
+
     def test_the_load_goes_on_at_a_terminal(self, db):
         ours, theirs = pty.openpty()
         before = count_of(db)

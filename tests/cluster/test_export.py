@@ -101,7 +101,7 @@ def test_a_bad_line_is_named_and_nothing_changes(db, line, cause):
 def test_other_mistakes(db, tmp_path):
     assert "No such file" in scarctl("import", tmp_path / "none", status=2).stderr
     assert "Is a directory" in scarctl("import", tmp_path, status=2).stderr
-    assert "line 2 is not valid UTF-16" in scarctl(
+    assert "line 2: it is not valid UTF-16" in scarctl(
         "import", stdin=PLAIN.encode("utf-16")[:-3], status=2).stderr
     assert 'line 1: the row is of table "t"' in scarctl(
         "import", "--table", "default", stdin=b'{"table": "t"}', status=2).stderr

@@ -242,7 +242,8 @@ def test_procedures(one):
     ]
 
 
-@pytest.mark.parametrize("saved", [b"open sesame", b"\xef\xbb\xbfopen sesame\r\n\r\n"])
+@pytest.mark.parametrize("saved", [b"open sesame", b"\xef\xbb\xbfopen sesame\r\n\r\n",
+                                   "open sesame\r\n".encode("utf-16")])
 def test_a_password(cluster, tmp_path, saved):
     (tmp_path / "password").write_bytes(saved)
     with gateway("--password-file", tmp_path / "password") as process:
@@ -258,7 +259,8 @@ def test_a_password(cluster, tmp_path, saved):
 
 
 @pytest.mark.parametrize("saved, cause", [
-    (b"\n", "line 1"), ("word".encode("utf-16"), "UTF-16"), (b"a\nb\n", "text after line 1"),
+    (b"\n", "line 1"), (b"\nword\n", "line 1"), (b"a\nb\n", "text after line 1"),
+    ("word".encode("utf-16")[:-1], "UTF-16"), (b"wo\0rd", "NUL"), (b"w" * 513, "512 bytes"),
     (b"word \n", "ends with a space"), (b"s\xe9same\n", "not UTF-8")])
 def test_a_bad_password_file(tmp_path, saved, cause):
     (tmp_path / "password").write_bytes(saved)

@@ -129,13 +129,46 @@ def test_what_the_shell_shows_can_be_typed_back(db):
     (b"begin snapshoot\nput half 1\ncommit\n", b"line 1: begin takes"),
     (b"table missing\nput half 1\n", b"line 1: the cluster has no table"),
     (b"begin\nput half 1\n", b"aborted"),
-    ("put half 1\n".encode("utf-16"), b"UTF-16"),
+    ("put half 1".encode("utf-16") + b"2", b"line 1: it is not valid UTF-16"),
+    (b"\nput half 1\0", b"standard input, line 2: column 11 has a NUL"),
     ("put half Zoë\n".encode("cp1252"), b"not UTF-8"),
     (b"put half 1\rget half\r", b"carriage return"),
 ])
 def test_a_failed_script_applies_no_half_transaction(db, script, cause):
     assert cause in scarctl(stdin=script, status=2).stderr
     assert db.get(b"half") is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32"])
+def test_a_scripts_words_are_data_in_any_encoding(db, encoding):
+    value = "\u201c上\u00a0\U0001f600\ufeff\u201d\x1a"
+    scarctl(stdin=f"put {encoding} {value}\r\n\x1a".encode(encoding))
+    assert db.get(encoding) == value.encode()
+
+
+def test_a_line_holds_the_largest_call(db):
+    result = subprocess.run(["scarctl"], capture_output=True, timeout=2 * PATIENCE_S,
+                            input=b'call missing "' + b"\\x00" * (2**21 - 4) + b'"\n')
+    assert b"procedure" in result.stderr and b"limit" not in result.stderr
+    scarctl(stdin=b'put largest "' + b"\\xff" * 2**20 + b'"\n')
+    assert db.get(b"largest") == b"\xff" * 2**20
+
+
+def test_a_line_that_is_too_long_fails_the_script(db):
+    result = scarctl(stdin=b"put early 1\n#" + b"x" * 2**24 + b"\nput late 1\n", status=2)
+    assert b"standard input, line 2: it is longer than 16777216 bytes" in result.stderr
+    assert db.get_many([b"early", b"late"]) == [b"1", None]
+
+
+def test_a_failed_read_is_not_the_end_of_a_script(db):
+    """A pipe that does not block fails when it is empty, here in the middle of a value."""
+    reading, writing = os.pipe2(os.O_NONBLOCK)
+    with open(reading, "rb") as script, open(writing, "wb", buffering=0) as writer:
+        writer.write(b"put whole 1\nput cut 12")
+        result = subprocess.run(["scarctl", "--timeout", str(PATIENCE_S)], stdin=script,
+                                capture_output=True, timeout=2 * PATIENCE_S)
+    assert result.returncode == 2 and b"standard input, line 2: cannot read" in result.stderr
+    assert db.get_many([b"whole", b"cut"]) == [b"1", None]
 
 
 def test_the_shell_on_a_terminal(db, tmp_path):

@@ -1,4 +1,5 @@
 
+test('text', executable('test_text', 'test_text.c', dependencies: [base_dep, cmocka_dep]))
 test('wire', executable('test_wire', 'test_wire.c', dependencies: [wire_dep, cmocka_dep]))
 
 rpc_net_lib = static_library('rpc_net', 'rpc_net.c', dependencies: [rpc_dep, cmocka_dep])

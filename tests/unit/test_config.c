@@ -140,7 +140,7 @@ static void utf16_reads_the_same(void **state)
         assert_string_equal(config.cluster, "test");
         accept_bytes(wide + 2, 2 * length);
         assert_string_equal(config.cluster, "test");
-        refuse_bytes(wide, 1 + 2 * length, "line 11 is not valid UTF-16");
+        refuse_bytes(wide, 1 + 2 * length, "line 11: it is not valid UTF-16");
     }
 }
 
@@ -196,7 +196,7 @@ static void errors_name_the_line_and_the_cause(void **state)
     (void)state;
     for (size_t i = 0; i < sizeof(cases) / sizeof(cases[0]); i++)
         refuse_bytes(cases[i][0], strlen(cases[i][0]), cases[i][1]);
-    refuse_bytes(BASE "\0lcores = 2", sizeof(BASE) + 10, "line 12 has a NUL byte");
+    refuse_bytes(BASE "\0lcores = 2", sizeof(BASE) + 10, "line 12: column 1 has a NUL byte");
 }
 
 static void a_long_line_is_whole_or_refused(void **state)

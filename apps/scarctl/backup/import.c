@@ -6,9 +6,13 @@
 #include <stdlib.h>
 
 #include "apps/scarctl/backup/archive.h"
-#include "apps/scarctl/backup/lines.h"
+#include "apps/scarctl/backup/files.h"
 #include "apps/scarctl/backup/loader.h"
+#include "base/text_reader.h"
 
+/* Room for the largest row with every byte spelled as \u0000. */
+#define LINE_SIZE_MAX (8U << 20)
+#define PADDING " \t\x1a" /* the last ends a file of DOS */
 #define EXAMPLE "{\"key\": \"k\", \"value\": \"v\"}"
 
 /* A row, and the memory that it points into. */
@@ -27,13 +31,8 @@ static bool parse_object(struct parsed *parsed, const char *line, size_t size)
     parsed->object = json_loadb(line, size, JSON_ALLOW_NUL | JSON_REJECT_DUPLICATES, &error);
     if (json_is_object(parsed->object))
         return true;
-    if (size >= ARCHIVE_MAGIC_SIZE && memcmp(line, ARCHIVE_MAGIC, ARCHIVE_MAGIC_SIZE) == 0)
-        return FAIL(&parsed->failure, "this is a backup: use scarctl restore");
     if (parsed->object != NULL)
         return FAIL(&parsed->failure, "expected one object a line, such as " EXAMPLE);
-    if (json_error_code(&error) == json_error_invalid_utf8)
-        return FAIL(&parsed->failure, "the text after column %d is not UTF-8; save it as UTF-8",
-                    error.column);
     return FAIL(&parsed->failure,
                 "column %d: %s; expected one JSON object a line, such as " EXAMPLE, error.column,
                 error.text);
@@ -113,30 +112,51 @@ static bool parse_row(struct parsed *parsed, const char *table, const char *line
            parse_bytes(parsed, "value", "value_base64", &row->value, &parsed->decoded_value);
 }
 
-static bool feed(struct loader *loader, struct lines *lines, const char *table,
-                 bool (*take)(struct loader *loader, const struct row *row))
+typedef bool row_taker(struct loader *loader, const struct row *row);
+
+static bool feed_line(struct loader *loader, const char *line, size_t size, const char *table,
+                      row_taker *take)
 {
+    struct parsed parsed = {0};
+    bool taken;
+
+    while (size > 0 && strchr(PADDING, line[size - 1]) != NULL)
+        size--;
+    if (size == 0)
+        return true;
+    if (parse_row(&parsed, table, line, size))
+        taken = take(loader, &parsed.row);
+    else
+        taken = loader_fail(loader, SCAR_INVALID, "%s", parsed.failure.text);
+    json_decref(parsed.object);
+    free(parsed.decoded_key);
+    free(parsed.decoded_value);
+    return taken;
+}
+
+static const char *explain_fault(const struct text_reader *text)
+{
+    if (text->size >= ARCHIVE_MAGIC_SIZE &&
+        memcmp(text->line, ARCHIVE_MAGIC, ARCHIVE_MAGIC_SIZE) == 0)
+        return "this is a backup: use scarctl restore";
+    return text->cause.text;
+}
+
+static bool feed(struct loader *loader, const struct input *input, const char *table,
+                 row_taker *take)
+{
+    struct text_reader text = text_reader_of_stream(input->stream, LINE_SIZE_MAX, TEXT_UTF8);
     bool taken = true;
-    const char *line;
-    size_t size;
 
-    lines_rewind(lines);
-    while (taken && (line = lines_next(lines, &size)) != NULL) {
-        struct parsed parsed = {0};
-
-        if (parse_row(&parsed, table, line, size))
-            taken = take(loader, &parsed.row);
-        else
-            taken = loader_fail(loader, SCAR_INVALID, "%s", parsed.failure.text);
-        json_decref(parsed.object);
-        free(parsed.decoded_key);
-        free(parsed.decoded_value);
-    }
-    if (lines->failed)
-        return loader_fail(loader, SCAR_INVALID, "%s", lines->failure.text);
+    rewind(input->stream);
+    while (taken && text_reader_next(&text))
+        taken = feed_line(loader, text.line, text.size, table, take);
+    if (text.fault != TEXT_SOUND)
+        taken = loader_fail(loader, SCAR_INVALID, "%s", explain_fault(&text));
     /* A batch that fails is no fault of the line that happens to be next. */
-    if (!taken && take == loader_check)
-        loader_locate_failure(loader, "%s, line %" PRIu64, lines->input.name, lines->number);
+    if (!taken && (take == loader_check || text.fault != TEXT_SOUND))
+        loader_locate_failure(loader, "%s, line %" PRIu64, input->name, text.number);
+    text_reader_close(&text);
     return taken;
 }
 
@@ -145,15 +165,12 @@ int command_import(struct session *session, const struct word *operands, size_t 
     struct failure failure;
     struct loader *loader;
     struct input input;
-    struct lines lines;
 
     if (!input_open(&input, count > 0 ? operands[0].data : "-", &failure))
         return report_usage(session, "%s", failure.text);
     loader = loader_create(session);
-    if (!lines_open(&lines, input))
-        loader_fail(loader, SCAR_INVALID, "%s", lines.failure.text);
-    else if (feed(loader, &lines, session->table, loader_check))
-        feed(loader, &lines, session->table, loader_put);
-    lines_close(&lines);
+    if (feed(loader, &input, session->table, loader_check))
+        feed(loader, &input, session->table, loader_put);
+    fclose(input.stream);
     return loader_finish(loader, "imported", "run it again");
 }
