@@ -10,6 +10,7 @@
 
 #include <sys/uio.h>
 
+#include "ctrl/counters.h"
 #include "dataplane/rpc/rpc.h"
 #include "txn/catalog.h"
 #include "txn/counters.h"
@@ -177,6 +178,7 @@ uint32_t node_entry_view(const uint8_t *entry, size_t size);
 size_t node_snapshot(const struct node *node, uint8_t *snapshot);
 
 const struct txn_counters *node_counters(const struct node *node, unsigned lcore);
+const struct worker_counters *node_worker_counters(const struct node *node, unsigned lcore);
 
 /* What an lcore holds, found by walking it. Slow, and for checks at rest. */
 struct node_audit {

@@ -200,7 +200,7 @@ static enum scar_next read_expired(struct txn *txn)
     struct stretch stretch;
 
     if (!engine->expiry.sweeping ||
-        engine->routes[engine->expiry.partition].primary != engine->self)
+        engine->terms.routes[engine->expiry.partition].primary != engine->self)
         return SCAR_COMMIT;
 
     uint64_t *last = scar_proc_state((struct scar_proc *)txn, sizeof(*last));
@@ -252,7 +252,7 @@ static uint64_t begin_sweep(struct engine *engine)
     struct expiry *expiry = &engine->expiry;
     uint64_t period_ns = engine->config.forget_after_ns;
 
-    if (expiry_is_urgent(engine) || (engine->epoch_flags & EPOCH_FORGET))
+    if (expiry_is_urgent(engine) || (engine->terms.epoch_flags & EPOCH_FORGET))
         period_ns /= URGENT_DIVISOR;
     if (engine->now_ns < expiry->began_ns + period_ns)
         return expiry->began_ns + period_ns;
@@ -266,15 +266,20 @@ static uint64_t begin_sweep(struct engine *engine)
     return 0;
 }
 
+void expiry_give_up(struct engine *engine)
+{
+    engine->expiry.sweeping = false;
+}
+
 uint64_t expiry_run(struct engine *engine)
 {
     struct expiry *expiry = &engine->expiry;
 
-    if (expiry->executing || engine->store->epoch < expiry->resume_epoch)
+    if (engine->scheduler.from[ORIGIN_EXPIRY] > 0 || engine->store->epoch < expiry->resume_epoch)
         return RPC_NEVER;
     if (!expiry->sweeping)
         return engine->store->system.rows > 0 ? begin_sweep(engine) : RPC_NEVER;
-    if (engine->routes[expiry->partition].primary != engine->self) {
+    if (engine->terms.routes[expiry->partition].primary != engine->self) {
         pass_stretch(engine, HASH_USER_FIRST - 1);
         return 0;
     }

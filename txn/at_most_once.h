@@ -18,7 +18,6 @@ struct expiry {
     uint64_t resume_epoch; /* a raised horizon must commit before records go */
     unsigned partition;
     bool sweeping;
-    bool executing;
 };
 
 static inline bool record_is_kept(const struct txn *txn)
@@ -43,6 +42,9 @@ bool row_is_record(const struct row *row);
 
 /* Takes the sweep one step, and returns when it has another. */
 uint64_t expiry_run(struct engine *engine);
+
+/* Ends the sweep, whose transaction was refused. The next one takes up its records. */
+void expiry_give_up(struct engine *engine);
 
 /* The records take more than their share of the store. */
 bool expiry_is_urgent(const struct engine *engine);

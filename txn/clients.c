@@ -30,6 +30,7 @@ void clients_init(struct engine *engine)
         .table = heap_allocate(engine->buffers, table_size(engine) * sizeof(struct client)),
     };
     assert(engine->clients.table != NULL);
+    STAILQ_INIT(&engine->clients.requests);
 }
 
 struct client *client_add(struct engine *engine, struct rpc_link *link)
@@ -113,7 +114,7 @@ uint8_t *client_reply(struct engine *engine, struct client_handle handle, struct
         client_disconnect(engine, handle);
         return NULL;
     }
-    reply.view = engine->view;
+    reply.view = engine->terms.view;
     return wire_put_reply(space, &reply);
 }
 
@@ -195,7 +196,7 @@ static enum buffer_share share_of(const struct engine *engine, const struct clie
 {
     bool modest = client->queued == 0 && size < RPC_PACKET_DEFAULT;
 
-    return modest || STAILQ_EMPTY(&engine->requests) ? SHARE_TRANSACTIONS : SHARE_REQUESTS;
+    return modest || STAILQ_EMPTY(&engine->clients.requests) ? SHARE_TRANSACTIONS : SHARE_REQUESTS;
 }
 
 void client_submit(struct engine *engine, struct client *client, const struct wire_request *header,
@@ -210,9 +211,9 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
         client_answer(engine, handle, header->tag, WIRE_INVALID, error);
         return;
     }
-    if (engine->refusal != NULL) {
+    if (engine->terms.refusal != NULL) {
         engine->counters.refused_unavailable++;
-        client_answer(engine, handle, header->tag, WIRE_UNAVAILABLE, engine->refusal);
+        client_answer(engine, handle, header->tag, WIRE_UNAVAILABLE, engine->terms.refusal);
         return;
     }
 
@@ -241,7 +242,7 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
         .size = body->left,
     };
     put_bytes(request->input, body->at, body->left);
-    STAILQ_INSERT_TAIL(&engine->requests, request, queue);
+    STAILQ_INSERT_TAIL(&engine->clients.requests, request, queue);
     client->queued++;
     engine->clients.queued++;
 }
@@ -250,10 +251,10 @@ struct client_request *clients_next_request(struct engine *engine)
 {
     struct client_request *request;
 
-    while ((request = STAILQ_FIRST(&engine->requests)) != NULL) {
+    while ((request = STAILQ_FIRST(&engine->clients.requests)) != NULL) {
         struct client *client = client_find(engine, request->client);
 
-        STAILQ_REMOVE_HEAD(&engine->requests, queue);
+        STAILQ_REMOVE_HEAD(&engine->clients.requests, queue);
         engine->clients.queued--;
         if (client != NULL) {
             client->queued--;

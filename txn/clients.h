@@ -14,6 +14,7 @@ struct client {
 
 struct clients {
     struct client *table;
+    STAILQ_HEAD(, client_request) requests; /* that have not started */
     unsigned count;
     unsigned queued; /* of them all, and of those that have gone */
     unsigned ever_used;

@@ -20,7 +20,7 @@ static enum protocol protocol_of(const struct txn *txn)
 
 static unsigned primary_of(const struct txn *txn, const struct access *access)
 {
-    return txn->engine->routes[access->key.partition].primary;
+    return txn->engine->terms.routes[access->key.partition].primary;
 }
 
 static bool is_only_read(const struct access *access)
@@ -45,7 +45,7 @@ __attribute__((flatten)) static void lock(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
-    if ((engine->epoch_flags & EPOCH_STARVED) && txn->now.writes > STARVED_WRITES_MAX)
+    if ((engine->terms.epoch_flags & EPOCH_STARVED) && txn->now.writes > STARVED_WRITES_MAX)
         txn_fail(txn, OP_FULL);
     FOR_EACH_WRITE (access, txn) {
         if (txn->now.failure != OP_OK)
@@ -148,7 +148,7 @@ __attribute__((noinline)) static void send_write(struct txn *txn, struct access 
     if (flags & OP_ACK)
         txn_ask(txn, access, worker, &write);
     else
-        engine_send(txn->engine, worker, &write);
+        peers_send(txn->engine, worker, &write);
 }
 
 static void write_to(struct txn *txn, struct access *access, unsigned worker, unsigned flags)
@@ -166,10 +166,10 @@ static void replicate(struct txn *txn)
 {
     unsigned flags = protocol_of(txn) == PROTOCOL_S2PL ? OP_ACK : 0;
 
-    if (txn->engine->fanout == 1 && !txn->now.writes_everywhere)
+    if (txn->engine->terms.fanout == 1 && !txn->now.writes_everywhere)
         return;
     FOR_EACH_WRITE (access, txn) {
-        const struct route *route = &txn->engine->routes[access->key.partition];
+        const struct route *route = &txn->engine->terms.routes[access->key.partition];
 
         FOR_EACH_NODE (node, route->copies) {
             unsigned worker = engine_worker(txn->engine, node, route->lcore);
@@ -186,11 +186,11 @@ static void unlock(struct txn *txn, struct access *access, uint64_t ts)
     if (primary_of(txn, access) == txn->engine->self)
         primary_unlock(txn->engine, &access->key, access->row, access->lock, ts);
     else
-        engine_send(txn->engine, primary_of(txn, access),
-                    &(struct op){.type = OP_UNLOCK,
-                                 .flags = access->lock,
-                                 .key = access->key,
-                                 .image = {.rts = ts}});
+        peers_send(txn->engine, primary_of(txn, access),
+                   &(struct op){.type = OP_UNLOCK,
+                                .flags = access->lock,
+                                .key = access->key,
+                                .image = {.rts = ts}});
 }
 
 /* Step 4: writes at the primaries, which releases the locks. The reply waits for the epoch. */
@@ -234,7 +234,7 @@ static void count_validations(const struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
-    if (engine->workers == 1)
+    if (engine->terms.workers == 1)
         return;
     FOR_EACH_ACCESS (access, txn) {
         if (!is_only_read(access) || primary_of(txn, access) == engine->self)

@@ -1,9 +1,9 @@
 /*
  * What an lcore counts about transactions. The names here are the names on the wire, beside the
- * RPC's counters, the host's, the histograms "latency_ns" (submission to acknowledgement),
- * "commit_request_ns" (submission to the release of locks), "epoch_ns" and "barrier_ns", and these
- * gauges: epoch, acknowledged, rows, memory_used, memory_limit, buffer_used, records, clients,
- * load_running, partitions_joining and partitions_copied.
+ * worker's counters, the RPC's, the host's, the histograms "latency_ns" (submission to
+ * acknowledgement), "commit_request_ns" (submission to the release of locks), "epoch_ns" and
+ * "barrier_ns", and these gauges: epoch, acknowledged, rows, memory_used, memory_limit,
+ * buffer_used, records, clients, load_running, partitions_joining and partitions_copied.
  */
 #pragma once
 
@@ -39,27 +39,10 @@
     X(requests_forgotten) \
     X(records_expired) \
     X(refused_full) \
-    X(refused_denied)   /* for want of the admin key */ \
-    X(refused_greedy)   /* put off, since their client had more than its share */ \
-    X(heartbeats_stale) /* signed, and not shown to be recent */ \
+    X(refused_greedy) /* put off, since their client had more than its share */ \
     X(refused_unavailable) \
     X(requests_malformed) \
-    X(epochs) \
-    X(epochs_overtaken) /* committed on hearing from the next one */ \
-    X(epochs_failed)    /* for want of memory */ \
-    X(epochs_reserved)  /* kept for starving transactions */ \
-    X(views) \
-    X(recoveries_committed)   /* a view committed the open epoch */ \
-    X(recoveries_rolled_back) /* a view undid writes */ \
-    X(promotions) \
-    X(evictions) /* this lcore found itself outside the view and dropped its rows */ \
-    X(log_bytes) \
-    X(checkpoints) \
-    X(cold_starts)    /* loads from disk */ \
-    X(recovered_rows) /* by the last of them, */ \
-    X(recovery_ns)    /* which took this long */ \
-    X(rows_copied) \
-    X(copies_merged) /* into the before-image of a row that a live write reached first */
+    X(epochs_reserved) /* kept for starving transactions */
 
 struct outcome_counters {
 #define X(name) uint64_t name;

@@ -6,6 +6,7 @@
 #include "base/units.h"
 #include "txn/backoff.h"
 #include "txn/interactive.h"
+#include "txn/replica.h"
 #include "txn/scan_page.h"
 
 /* Rows in one turn of the lcore's loop: enough to fill packets, too few to keep peers waiting. */
@@ -17,31 +18,21 @@
 #define COHORT_BITS 3
 _Static_assert(ENGINE_BATCH <= 32, "a cohort is a mask of 32 bits");
 
-#define SYNCS_PER_EPOCH 64
-
 #define SHORT_ABORTS_MAX 16
 
 void engine_init(struct engine *engine, const struct engine_config *config, struct store *store,
                  struct heap *buffers)
 {
-    size_t peers_size = (size_t)WIRE_NODES_MAX * config->lcores * sizeof(struct peer);
-
     memset(engine, 0, sizeof(*engine));
     engine->config = *config;
     engine->self = engine_worker(engine, config->node, config->lcore);
     engine->everywhere = everywhere_partition(config, config->lcore);
     engine->store = store;
     engine->buffers = buffers;
-    engine->random = random_stream(config->seed, config->lcore);
-    engine->window = WINDOW_MAX;
-    engine->retry_ns = RPC_NEVER;
-    engine->peers = heap_allocate(buffers, peers_size);
-    assert(engine->peers != NULL);
-    memset(engine->peers, 0, peers_size);
-    TAILQ_INIT(&engine->ready);
-    TAILQ_INIT(&engine->parked);
-    TAILQ_INIT(&engine->spare);
-    STAILQ_INIT(&engine->requests);
+    TAILQ_INIT(&engine->scheduler.ready);
+    TAILQ_INIT(&engine->scheduler.spare);
+    peers_init(engine);
+    backoff_init(engine);
     clients_init(engine);
     outbox_init(&engine->outbox);
 }
@@ -63,40 +54,26 @@ void engine_free(struct engine *engine, void *memory)
     heap_free(engine->buffers, memory);
 }
 
-__attribute__((noinline)) void engine_announce(struct engine *engine, unsigned worker)
-{
-    struct peer *peer = &engine->peers[worker];
-
-    if (peer->epoch == engine->store->epoch)
-        return;
-    peer->epoch = engine->store->epoch;
-
-    uint8_t *at = engine_queue(engine, peer, OP_EPOCH_SIZE);
-
-    if (at != NULL)
-        put_u64(put_u8(put_u8(at, OP_EPOCH), engine->epoch_flags), peer->epoch);
-}
-
 /* Transactions are never freed, so they may take only a corner of the buffers. */
 __attribute__((noinline)) static bool add_spare(struct engine *engine)
 {
     struct txn *txn = NULL;
 
-    if (engine->txn_count < ENGINE_TXNS_MAX &&
-        engine->txn_count * sizeof(*txn) < engine->buffers->size / 8)
+    if (engine->scheduler.txn_count < ENGINE_TXNS_MAX &&
+        engine->scheduler.txn_count * sizeof(*txn) < engine->buffers->size / 8)
         txn = heap_allocate(engine->buffers, sizeof(*txn));
     if (txn == NULL)
         return false;
-    *txn = (struct txn){.engine = engine, .slot = (uint16_t)engine->txn_count};
+    *txn = (struct txn){.engine = engine, .slot = (uint16_t)engine->scheduler.txn_count};
     txn_reset(txn);
-    engine->txns[engine->txn_count++] = txn;
-    TAILQ_INSERT_HEAD(&engine->spare, txn, list);
+    engine->scheduler.txns[engine->scheduler.txn_count++] = txn;
+    TAILQ_INSERT_HEAD(&engine->scheduler.spare, txn, list);
     return true;
 }
 
 static bool has_spare(struct engine *engine)
 {
-    return !TAILQ_EMPTY(&engine->spare) || add_spare(engine);
+    return !TAILQ_EMPTY(&engine->scheduler.spare) || add_spare(engine);
 }
 
 struct txn *engine_new_txn(struct engine *engine, enum txn_origin origin)
@@ -104,9 +81,9 @@ struct txn *engine_new_txn(struct engine *engine, enum txn_origin origin)
     if (!has_spare(engine))
         return NULL;
 
-    struct txn *txn = TAILQ_FIRST(&engine->spare);
+    struct txn *txn = TAILQ_FIRST(&engine->scheduler.spare);
 
-    TAILQ_REMOVE(&engine->spare, txn, list);
+    TAILQ_REMOVE(&engine->scheduler.spare, txn, list);
     txn->origin = (uint8_t)origin;
     txn->submitted_ns = engine->now_ns;
     txn->input = NULL;
@@ -115,9 +92,8 @@ struct txn *engine_new_txn(struct engine *engine, enum txn_origin origin)
     txn->refusal = OP_OK;
     txn->snapshot_isolation = false;
     txn->read_only = false;
-    engine->executing++;
-    engine->load.executing += origin == ORIGIN_LOAD;
-    engine->expiry.executing |= origin == ORIGIN_EXPIRY;
+    engine->scheduler.executing++;
+    engine->scheduler.from[origin]++;
     return txn;
 }
 
@@ -129,11 +105,10 @@ void engine_drop_txn(struct txn *txn)
         txn_reset(txn);
     if (txn->origin == ORIGIN_CLIENT)
         engine_free(engine, txn->request);
-    engine->executing--;
-    engine->load.executing -= txn->origin == ORIGIN_LOAD;
-    engine->expiry.executing &= txn->origin != ORIGIN_EXPIRY;
+    engine->scheduler.executing--;
+    engine->scheduler.from[txn->origin]--;
     txn->phase = TXN_IDLE;
-    TAILQ_INSERT_HEAD(&engine->spare, txn, list);
+    TAILQ_INSERT_HEAD(&engine->scheduler.spare, txn, list);
 }
 
 void engine_begin_attempt(struct txn *txn)
@@ -142,10 +117,10 @@ void engine_begin_attempt(struct txn *txn)
 
     txn_reset(txn);
     txn->phase = TXN_EXECUTE;
-    engine->active++;
+    engine->scheduler.active++;
     engine->counters.attempts++;
     execute_start(txn);
-    TAILQ_INSERT_TAIL(&engine->ready, txn, list);
+    TAILQ_INSERT_TAIL(&engine->scheduler.ready, txn, list);
 }
 
 void engine_start(struct txn *txn, unsigned procedure)
@@ -171,13 +146,13 @@ void engine_finish(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
-    engine->active--;
+    engine->scheduler.active--;
     backoff_note_commit(engine);
 
     bool acknowledged = outbox_add(txn);
 
     if (txn->procedure != PROCEDURE_END)
-        engine->untimed[engine->untimed_count++] =
+        engine->scheduler.untimed[engine->scheduler.untimed_count++] =
             (struct untimed){txn->submitted_ns, acknowledged};
     engine_drop_txn(txn);
 }
@@ -194,7 +169,7 @@ void engine_retry(struct txn *txn)
     enum op_status failure = txn->now.failure;
     bool refused = failure == OP_FULL || failure == OP_READ_ONLY;
 
-    engine->active--;
+    engine->scheduler.active--;
     engine->counters.aborts_locked += failure == OP_LOCKED;
     engine->counters.aborts_changed += failure == OP_CHANGED;
     engine->counters.aborts_validation += failure == OP_EXPIRED;
@@ -204,41 +179,44 @@ void engine_retry(struct txn *txn)
                                          (failure == OP_SHORT && txn->aborts > SHORT_ABORTS_MAX))) {
         turn_away(txn, WIRE_RETRY, refused ? ENGINE_FULL_TEXT : ENGINE_SHORT_TEXT);
     } else if (refused && txn->origin == ORIGIN_EXPIRY) {
-        engine->expiry.sweeping = false;
+        expiry_give_up(engine);
         engine_drop_txn(txn);
     } else if (refused) {
         /* A refusal is an outcome too, so another attempt puts it on record. */
         txn->refusal = (uint8_t)failure;
         backoff_park(txn);
     } else {
-        engine->wants_memory |= failure == OP_SHORT;
+        engine->scheduler.wants_memory |= failure == OP_SHORT;
         backoff_after_conflict(txn);
     }
 }
 
-void engine_open_epoch(struct engine *engine, uint8_t flags)
+void engine_reset_failure(struct engine *engine)
 {
-    engine->epoch_flags = flags;
-    engine->ended = 0;
+    engine->failed = false;
+}
+
+void engine_open_epoch(struct engine *engine)
+{
+    engine->scheduler.wants_memory = false;
+    engine->counters.epochs_reserved += (engine->terms.epoch_flags & EPOCH_RESERVED) != 0;
     outbox_open_epoch(&engine->outbox);
-    engine->wants_memory = false;
-    engine->overdue = false;
-    engine->syncs_left = SYNCS_PER_EPOCH;
-    engine->counters.epochs_reserved += (flags & EPOCH_RESERVED) != 0;
+    replica_open_epoch(engine);
     backoff_open_epoch(engine);
 }
 
 static bool has_room(struct engine *engine)
 {
-    return engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED) &&
-           engine->executing < engine->window / WINDOW_UNIT && has_spare(engine) &&
-           (engine->executing == 0 || engine_has_buffers(engine, SHARE_REQUESTS + 1, 0));
+    return engine->terms.admitting && !(engine->terms.epoch_flags & EPOCH_RESERVED) &&
+           engine->scheduler.executing < engine->backoff.window / WINDOW_UNIT &&
+           has_spare(engine) &&
+           (engine->scheduler.executing == 0 || engine_has_buffers(engine, SHARE_REQUESTS + 1, 0));
 }
 
 static bool has_request(const struct engine *engine)
 {
-    return !STAILQ_EMPTY(&engine->requests) &&
-           engine->executing - engine->load.executing < CLIENT_TXNS_MAX;
+    return !STAILQ_EMPTY(&engine->clients.requests) &&
+           engine->scheduler.executing - engine->scheduler.from[ORIGIN_LOAD] < CLIENT_TXNS_MAX;
 }
 
 static bool start_request(struct engine *engine)
@@ -268,27 +246,32 @@ static unsigned weight_of(const struct txn *txn)
 /* Starting a transaction runs its first step, which names its first rows. */
 static void admit(struct engine *engine)
 {
-    if (engine->retry_ns <= engine->now_ns)
+    if (engine->backoff.retry_ns <= engine->now_ns)
         backoff_wake(engine);
     for (unsigned rows = 0; rows < ROWS_PER_BATCH && has_room(engine);) {
         if (!start_request(engine) && !load_next(engine))
             break;
-        rows += weight_of(TAILQ_LAST(&engine->ready, txn_list));
+        rows += weight_of(TAILQ_LAST(&engine->scheduler.ready, txn_list));
     }
 }
 
-/* The clock is read once for many transactions, and times all that have ended since. */
-static void read_clock(struct engine *engine)
+void engine_read_clock(struct engine *engine)
 {
     engine->now_ns = engine->config.now_ns(engine->config.context);
-    for (unsigned i = 0; i < engine->untimed_count; i++) {
-        uint64_t duration_ns = engine->now_ns - engine->untimed[i].submitted_ns;
+}
+
+/* The clock is read once for many transactions, and times all that have ended since. */
+static void time_ended(struct engine *engine)
+{
+    engine_read_clock(engine);
+    for (unsigned i = 0; i < engine->scheduler.untimed_count; i++) {
+        uint64_t duration_ns = engine->now_ns - engine->scheduler.untimed[i].submitted_ns;
 
         histogram_add(&engine->commit_request, duration_ns, 1);
-        if (engine->untimed[i].acknowledged)
+        if (engine->scheduler.untimed[i].acknowledged)
             histogram_add(&engine->latency, duration_ns, 1);
     }
-    engine->untimed_count = 0;
+    engine->scheduler.untimed_count = 0;
 }
 
 /* Transactions of one procedure, with inputs of one size, tend to take the same branches. */
@@ -321,18 +304,18 @@ static unsigned run_batch(struct engine *engine)
     unsigned count = 0;
     unsigned rows = 0;
 
-    if (TAILQ_EMPTY(&engine->ready))
+    if (TAILQ_EMPTY(&engine->scheduler.ready))
         admit(engine);
-    for (; rows < ROWS_PER_BATCH && !TAILQ_EMPTY(&engine->ready); count++) {
-        batch[count] = TAILQ_FIRST(&engine->ready);
-        TAILQ_REMOVE(&engine->ready, batch[count], list);
+    for (; rows < ROWS_PER_BATCH && !TAILQ_EMPTY(&engine->scheduler.ready); count++) {
+        batch[count] = TAILQ_FIRST(&engine->scheduler.ready);
+        TAILQ_REMOVE(&engine->scheduler.ready, batch[count], list);
         rows += weight_of(batch[count]);
     }
     if (count == 0)
         return 0;
     execute_prefetch(batch, count);
     advance_in_cohorts(engine, batch, count);
-    read_clock(engine);
+    time_ended(engine);
     return rows;
 }
 
@@ -340,49 +323,46 @@ uint64_t engine_run(struct engine *engine)
 {
     uint64_t due_ns = RPC_NEVER;
 
-    if (engine->admitting && !(engine->epoch_flags & EPOCH_RESERVED))
+    if (engine->terms.admitting && !(engine->terms.epoch_flags & EPOCH_RESERVED))
         due_ns = expiry_run(engine);
     for (unsigned done = 0, rows = 1; rows > 0 && done < ROWS_PER_TURN && !engine->failed;
          done += rows)
         rows = run_batch(engine);
-    if (!TAILQ_EMPTY(&engine->ready))
+    if (!TAILQ_EMPTY(&engine->scheduler.ready))
         return 0;
     if (engine->load.generator != NULL)
         due_ns = earliest(due_ns, engine->load.ends_ns);
     if (has_room(engine))
-        due_ns = earliest(due_ns, load_due_ns(&engine->load));
-    return backoff_may_retry(engine) ? earliest(due_ns, engine->retry_ns) : due_ns;
+        due_ns = earliest(due_ns, load_due_ns(engine));
+    return backoff_may_retry(engine) ? earliest(due_ns, engine->backoff.retry_ns) : due_ns;
 }
 
 bool engine_can_admit(struct engine *engine)
 {
-    return (has_request(engine) || load_due_ns(&engine->load) <= engine->now_ns) &&
-           has_room(engine);
+    return (has_request(engine) || load_due_ns(engine) <= engine->now_ns) && has_room(engine);
 }
 
 void engine_halt(struct engine *engine)
 {
-    TAILQ_INIT(&engine->ready);
-    for (unsigned slot = 0; slot < engine->txn_count; slot++)
-        if (engine->txns[slot]->phase != TXN_IDLE)
-            backoff_park(engine->txns[slot]);
-    engine->active = 0;
-    engine->admitting = false;
+    TAILQ_INIT(&engine->scheduler.ready);
+    for (unsigned slot = 0; slot < engine->scheduler.txn_count; slot++)
+        if (engine->scheduler.txns[slot]->phase != TXN_IDLE)
+            backoff_park(engine->scheduler.txns[slot]);
+    engine->scheduler.active = 0;
+    terms_set_admitting(engine, false);
 }
 
-void engine_refuse(struct engine *engine, const char *reason)
+void engine_turn_away_all(struct engine *engine)
 {
+    const char *reason = engine->terms.refusal;
     struct client_request *request;
     struct txn *txn;
     struct txn *next;
 
-    engine->refusal = reason;
-    if (reason == NULL)
-        return;
-    TAILQ_FOREACH_SAFE (txn, &engine->parked, list, next) {
+    TAILQ_FOREACH_SAFE (txn, &engine->backoff.parked, list, next) {
         if (txn->origin != ORIGIN_CLIENT)
             continue;
-        TAILQ_REMOVE(&engine->parked, txn, list);
+        backoff_unpark(txn);
         engine->counters.refused_unavailable++;
         turn_away(txn, WIRE_UNAVAILABLE, reason);
     }
@@ -395,6 +375,6 @@ void engine_refuse(struct engine *engine, const char *reason)
 
 bool engine_idle(const struct engine *engine)
 {
-    return engine->executing == 0 && STAILQ_EMPTY(&engine->requests) &&
+    return engine->scheduler.executing == 0 && STAILQ_EMPTY(&engine->clients.requests) &&
            engine->load.generator == NULL;
 }

@@ -14,7 +14,7 @@ static enum read_mode choose_mode(struct txn *txn)
 
     if (txn->read_only && engine->config.options.snapshot_reads) {
         /* The clock was read after the request arrived, so a pause cannot fake the lease. */
-        if (engine->now_ns < engine->lease_until_ns) {
+        if (engine->now_ns < engine->terms.lease_until_ns) {
             engine->counters.snapshot_reads++;
             return READ_SNAPSHOT;
         }
@@ -44,7 +44,7 @@ static void step(struct txn *txn)
 
     if (++now->step > STEPS_MAX)
         txn_break(txn, WIRE_TOO_LARGE, "the procedure takes more than %d steps", STEPS_MAX);
-    if (next == SCAR_FETCH && now->step > STEPS_WHEN_OVERDUE && txn->engine->overdue)
+    if (next == SCAR_FETCH && now->step > STEPS_WHEN_OVERDUE && txn->engine->terms.overdue)
         txn_break(txn, WIRE_TOO_LARGE, "the procedure takes too many round trips for one epoch");
     if (next == SCAR_FETCH && !now->broken)
         return;
@@ -94,7 +94,7 @@ void execute_prefetch(struct txn *const *txns, unsigned count)
             prefetch_writes(txns[t]);
         for (struct access *access = txns[t]->accesses + txns[t]->now.fetched; access < end;
              access++) {
-            if (!engine->routes[access->key.partition].local)
+            if (!engine->terms.routes[access->key.partition].local)
                 continue;
             *next++ = lookup_of(store, &access->key, &access->row);
             if (next == lookups + LOOKUPS_MAX) {
@@ -139,7 +139,7 @@ static unsigned read_flags(const struct txn *txn, const struct access *access)
 __attribute__((noinline, flatten)) static void read(struct txn *txn, struct access *access)
 {
     struct engine *engine = txn->engine;
-    const struct route *route = &engine->routes[access->key.partition];
+    const struct route *route = &engine->terms.routes[access->key.partition];
     unsigned flags = read_flags(txn, access);
     unsigned lock = flags & (OP_SHARED | OP_EXCLUSIVE);
     unsigned worker = lock != 0 ? route->primary : route->reader;
@@ -175,7 +175,7 @@ static const struct row *plain_source(const struct txn *txn, const struct access
 
     if ((access->flags & ~(ACCESS_FOR_UPDATE | ACCESS_EVERYWHERE)) != ACCESS_READ || row == NULL ||
         row->retired || access->key.table == TABLE_RECORDS ||
-        engine->routes[access->key.partition].reader != engine->self)
+        engine->terms.routes[access->key.partition].reader != engine->self)
         return NULL;
     if (mode == READ_SNAPSHOT)
         row = store_committed(engine->store, row);

@@ -30,7 +30,8 @@ const char *load_control(struct engine *engine, const struct wire_load *order,
     const struct catalog_generator *generator = &config->catalog->generators[found];
     size_t state_size = generator->definition->state_size;
     void *state = engine_allocate(engine, SHARE_TRANSACTIONS, state_size);
-    struct scar_worker worker = {engine->rank, engine->workers, config->partitions, order->seed};
+    struct scar_worker worker = {engine->terms.rank, engine->terms.workers, config->partitions,
+                                 order->seed};
 
     if (state == NULL)
         return ENGINE_SHORT_TEXT;
@@ -55,9 +56,11 @@ const char *load_control(struct engine *engine, const struct wire_load *order,
     return NULL;
 }
 
-uint64_t load_due_ns(const struct load *load)
+uint64_t load_due_ns(const struct engine *engine)
 {
-    if (load->generator == NULL || load->executing >= load->inflight)
+    const struct load *load = &engine->load;
+
+    if (load->generator == NULL || engine->scheduler.from[ORIGIN_LOAD] >= load->inflight)
         return RPC_NEVER;
     if (load->rate_per_s == 0)
         return 0;
@@ -71,10 +74,16 @@ void load_expire(struct engine *engine)
         stop(engine);
 }
 
+bool load_running(const struct engine *engine)
+{
+    return engine->load.generator != NULL || engine->scheduler.from[ORIGIN_LOAD] > 0 ||
+           engine->outbox.generated > 0;
+}
+
 bool load_next(struct engine *engine)
 {
     struct load *load = &engine->load;
-    uint64_t due_ns = load_due_ns(load);
+    uint64_t due_ns = load_due_ns(engine);
     struct txn *txn = due_ns <= engine->now_ns ? engine_new_txn(engine, ORIGIN_LOAD) : NULL;
 
     if (txn == NULL)

@@ -7,8 +7,6 @@ struct load {
     const struct catalog_generator *generator; /* NULL unless it is running */
     void *state;
     unsigned inflight;
-    unsigned executing;
-    uint64_t held; /* outcomes that await their epoch */
     bool snapshot_isolation;
     uint64_t started_ns;
     uint64_t ends_ns;
@@ -21,7 +19,7 @@ const char *load_control(struct engine *engine, const struct wire_load *order,
                          bool snapshot_isolation);
 
 /* When the next transaction may start; RPC_NEVER while too many are executing. */
-uint64_t load_due_ns(const struct load *load);
+uint64_t load_due_ns(const struct engine *engine);
 
 /* Starts one transaction if one is due and there is room. */
 bool load_next(struct engine *engine);
@@ -29,7 +27,5 @@ bool load_next(struct engine *engine);
 /* Stops a generator whose time is up. */
 void load_expire(struct engine *engine);
 
-static inline bool load_running(const struct load *load)
-{
-    return load->generator != NULL || load->executing > 0 || load->held > 0;
-}
+/* The generator, or a transaction of its making, has yet to end. */
+bool load_running(const struct engine *engine);

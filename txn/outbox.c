@@ -42,6 +42,7 @@ void outbox_open_epoch(struct outbox *outbox)
 {
     outbox->outcomes.last = NULL;
     outbox->snapshots.last = NULL;
+    outbox->ended = 0;
     outbox->replies = 0;
 }
 
@@ -137,7 +138,7 @@ bool outbox_add(struct txn *txn)
     bool snapshot = txn->now.mode == READ_SNAPSHOT;
     uint64_t epoch = engine->store->epoch - snapshot;
 
-    if (epoch <= engine->acknowledged) {
+    if (epoch <= engine->terms.acknowledged) {
         if (txn->origin == ORIGIN_CLIENT) {
             struct held_reply header = reply_of(txn);
 
@@ -151,13 +152,13 @@ bool outbox_add(struct txn *txn)
         reserve(engine, snapshot ? &engine->outbox.snapshots : &engine->outbox.outcomes, epoch,
                 entry_size(txn->origin, txn->now.reply_size));
 
-    engine->ended += !snapshot;
+    engine->outbox.ended += !snapshot;
     if (entry == NULL) {
         /* A client asks again, and the record answers. Nothing else could make up for it. */
         if (txn->origin == ORIGIN_CLIENT)
             client_disconnect(engine, txn->request->client);
         else
-            engine->failed = true;
+            engine_fail(engine);
         return false;
     }
     *entry = outcome;
@@ -168,7 +169,7 @@ bool outbox_add(struct txn *txn)
         put_bytes((uint8_t *)(held + 1), txn->now.reply, held->size);
         engine->outbox.replies += !snapshot;
     }
-    engine->load.held += txn->origin == ORIGIN_LOAD;
+    engine->outbox.generated += txn->origin == ORIGIN_LOAD;
     return false;
 }
 
@@ -201,7 +202,7 @@ static void release_chunk(struct engine *engine, const struct outbox_chunk *chun
             body_size = ((const struct held_reply *)(const void *)(outcome + 1))->size;
             release_reply(engine, outcome, chunk->epoch, fate);
         }
-        engine->load.held -= outcome->origin == ORIGIN_LOAD;
+        engine->outbox.generated -= outcome->origin == ORIGIN_LOAD;
         offset += entry_size(outcome->origin, body_size);
     }
 }
@@ -228,8 +229,8 @@ static void release_queue(struct engine *engine, struct outbox_queue *queue, uin
 
 void outbox_release(struct engine *engine)
 {
-    release_queue(engine, &engine->outbox.outcomes, 0, engine->acknowledged, FATE_COMMITTED);
-    release_queue(engine, &engine->outbox.snapshots, 0, engine->acknowledged, FATE_COMMITTED);
+    release_queue(engine, &engine->outbox.outcomes, 0, engine->terms.acknowledged, FATE_COMMITTED);
+    release_queue(engine, &engine->outbox.snapshots, 0, engine->terms.acknowledged, FATE_COMMITTED);
 }
 
 void outbox_roll_back(struct engine *engine)
@@ -242,5 +243,5 @@ void outbox_abandon(struct engine *engine)
 {
     release_queue(engine, &engine->outbox.outcomes, 0, UINT64_MAX, FATE_UNKNOWN);
     release_queue(engine, &engine->outbox.snapshots, 0, UINT64_MAX, FATE_UNKNOWN);
-    engine->ended = 0;
+    engine->outbox.ended = 0;
 }

@@ -22,6 +22,8 @@ struct outbox_queue {
 struct outbox {
     struct outbox_queue outcomes;
     struct outbox_queue snapshots; /* reads of the epoch before, until that is on disk */
+    unsigned ended;                /* transactions of the open epoch, whose outcomes wait for it */
+    uint64_t generated;            /* outcomes here of the load generator's transactions */
     unsigned replies;              /* that clients await of the open epoch */
 };
 
@@ -31,7 +33,7 @@ void outbox_open_epoch(struct outbox *outbox);
 /* Holds the outcome of a transaction, or delivers it and returns true if its epoch allows. */
 bool outbox_add(struct txn *txn);
 
-/* Delivers the outcomes of the epochs through engine->acknowledged. */
+/* Delivers the outcomes of the epochs through terms.acknowledged. */
 void outbox_release(struct engine *engine);
 
 /* Tells the open epoch's clients to try again. */

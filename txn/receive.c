@@ -22,7 +22,7 @@ static void serve_read(struct engine *engine, unsigned worker, const struct op *
         reply.image.size = 0;
     if (reply.image.value == NULL)
         reply.flags |= OP_ABSENT;
-    engine_send(engine, worker, &reply);
+    peers_send(engine, worker, &reply);
 }
 
 static void serve_lock(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
@@ -30,7 +30,7 @@ static void serve_lock(struct engine *engine, unsigned worker, const struct op *
     struct op reply = {.type = OP_LOCK_REPLY, .tag = op->tag, .image = op->image};
 
     reply.flags = primary_lock(engine, &op->key, &row, op->flags, &reply.image);
-    engine_send(engine, worker, &reply);
+    peers_send(engine, worker, &reply);
 }
 
 static void serve_validate(struct engine *engine, unsigned worker, const struct op *op,
@@ -39,7 +39,7 @@ static void serve_validate(struct engine *engine, unsigned worker, const struct 
     struct op reply = {.type = OP_VALIDATE_REPLY, .tag = op->tag, .image = op->image};
 
     reply.flags = primary_validate(engine, &op->key, row, op->image.wts, &reply.image.rts, worker);
-    engine_send(engine, worker, &reply);
+    peers_send(engine, worker, &reply);
 }
 
 static void serve_write(struct engine *engine, unsigned worker, const struct op *op,
@@ -47,14 +47,14 @@ static void serve_write(struct engine *engine, unsigned worker, const struct op 
 {
     replica_write(engine, &op->key, row, op->flags, &op->image);
     if (op->flags & OP_ACK)
-        engine_send(engine, worker, &(struct op){.type = OP_WRITE_REPLY, .tag = op->tag});
+        peers_send(engine, worker, &(struct op){.type = OP_WRITE_REPLY, .tag = op->tag});
 }
 
 static struct txn *asker_of(const struct engine *engine, const struct op *reply)
 {
     unsigned slot = reply->tag >> 16;
 
-    return slot < engine->txn_count ? engine->txns[slot] : NULL;
+    return slot < engine->scheduler.txn_count ? engine->scheduler.txns[slot] : NULL;
 }
 
 /* A transaction waits for all its replies, so a reply always finds the attempt that asked. */
@@ -91,12 +91,12 @@ static void take_reply(struct engine *engine, const struct op *op)
     struct access *access = access_of(txn, op);
 
     if (access == NULL) {
-        engine->failed = true;
+        engine_fail(engine);
         return;
     }
     txn_take_reply(txn, access, op);
     if (--txn->now.pending == 0)
-        TAILQ_INSERT_TAIL(&engine->ready, txn, list);
+        engine_make_ready(txn);
 }
 
 static void handle(struct engine *engine, unsigned worker, const struct op *op, struct row *row)
@@ -137,7 +137,7 @@ static bool decode(struct engine *engine, const struct rpc_message *message, str
     if (!is_request(op))
         return true;
     if (!store_may_hold(engine->store, op->key.partition) ||
-        !engine->routes[op->key.partition].local ||
+        !engine->terms.routes[op->key.partition].local ||
         op->key.table >= engine->config.catalog->table_count)
         return false;
     op->key.hash = store_hash(engine->store, &op->key);
@@ -155,7 +155,7 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
     for (unsigned i = 0; i < count; i++) {
         if (!decode(engine, &messages[i], &ops[i])) {
             engine->counters.requests_malformed++;
-            engine->failed = true;
+            engine_fail(engine);
             return;
         }
         rows[i] = NULL;

@@ -3,6 +3,13 @@
 /* A record no larger than this may use the reserve, so that a full store can still delete. */
 #define SMALL_RECORD_SIZE 256
 
+#define SYNCS_PER_EPOCH 64
+
+void replica_open_epoch(struct engine *engine)
+{
+    engine->syncs.left = SYNCS_PER_EPOCH;
+}
+
 bool replica_is_full(const struct engine *engine, size_t more_bytes)
 {
     const struct store *store = engine->store;
@@ -41,7 +48,7 @@ __attribute__((noinline)) static struct image absent_image(const struct engine *
     struct image image = {.epoch = absence->epoch};
 
     /* A backup cannot know of an insert that is on its way with a timestamp under this lease. */
-    if (engine->routes[key->partition].primary == engine->self)
+    if (engine->terms.routes[key->partition].primary == engine->self)
         image.rts = absence->rts;
     return image;
 }
@@ -77,9 +84,9 @@ __attribute__((noinline)) static enum op_status check_heap(const struct engine *
     if (!grows && !allocates)
         return OP_OK;
     if (!may_use_reserve(key, deletes, value_size)) {
-        if (engine->epoch_flags & EPOCH_STARVED)
+        if (engine->terms.epoch_flags & EPOCH_STARVED)
             return OP_FULL;
-        if (grows && ((engine->epoch_flags & EPOCH_FULL) || replica_is_full(engine, size)))
+        if (grows && ((engine->terms.epoch_flags & EPOCH_FULL) || replica_is_full(engine, size)))
             return OP_FULL;
     }
     if (allocates && !heap_can_allocate(&store->heap, size))
@@ -135,13 +142,13 @@ enum op_status primary_lock(struct engine *engine, const struct key *key, struct
 /* Under load, a row that nobody reads again soon is not worth a message to every backup. */
 static bool is_worth_syncing(struct engine *engine, const struct key *key)
 {
-    uint16_t *seen = &engine->extended[(key->hash >> 16) % ENGINE_EXTENDED_ROWS];
+    uint16_t *seen = &engine->syncs.extended[(key->hash >> 16) % SYNCS_EXTENDED_ROWS];
     bool hot = *seen == (uint16_t)key->hash;
 
     *seen = (uint16_t)key->hash;
-    if (hot || engine->syncs_left == 0)
+    if (hot || engine->syncs.left == 0)
         return hot;
-    engine->syncs_left--;
+    engine->syncs.left--;
     return true;
 }
 
@@ -152,7 +159,7 @@ static bool is_worth_syncing(struct engine *engine, const struct key *key)
 __attribute__((noinline)) static void synchronize(struct engine *engine, const struct key *key,
                                                   const struct row *row, unsigned requester)
 {
-    const struct route *route = &engine->routes[key->partition];
+    const struct route *route = &engine->terms.routes[key->partition];
     const struct op sync = {
         .type = OP_SYNC, .key = *key, .image = {.wts = row->wts, .rts = row->rts}};
 
@@ -162,7 +169,7 @@ __attribute__((noinline)) static void synchronize(struct engine *engine, const s
         if (worker == engine->self || worker == requester)
             continue;
         engine->counters.timestamp_syncs++;
-        engine_send(engine, worker, &sync);
+        peers_send(engine, worker, &sync);
     }
 }
 
@@ -183,7 +190,7 @@ enum op_status primary_validate(struct engine *engine, const struct key *key, st
         if (row != NULL && row->locked)
             return OP_EXPIRED;
         store_extend(engine->store, lease, *rts);
-        if (engine->fanout > 1 && options->timestamp_sync && row != NULL && !row->absent &&
+        if (engine->terms.fanout > 1 && options->timestamp_sync && row != NULL && !row->absent &&
             is_worth_syncing(engine, key))
             synchronize(engine, key, row, requester);
     }
@@ -232,7 +239,7 @@ void replica_write(struct engine *engine, const struct key *key, struct row *hin
     engine->counters.rows_written++;
     if (row == NULL || (took_last_reserve(engine->store, live_bytes) &&
                         !may_use_reserve(key, image.value == NULL, image.size)))
-        engine->failed = true;
+        engine_fail(engine);
     else if (flags & OP_EXCLUSIVE)
         row->locked = false;
 }

@@ -4,13 +4,15 @@
  */
 #pragma once
 
-#include "txn/engine.h"
+#include "txn/peers.h"
 
 /* No write of this view comes at or before the floor, so every lease reaches that far. */
 static inline uint64_t leased_until(const struct engine *engine, uint64_t rts)
 {
-    return rts > engine->floor ? rts : engine->floor;
+    return rts > engine->terms.floor ? rts : engine->terms.floor;
 }
+
+void replica_open_epoch(struct engine *engine);
 
 /* The image lasts until the store next changes. Flags: OP_SHARED, OP_EXCLUSIVE, OP_COMMITTED. */
 enum op_status replica_read(struct engine *engine, const struct key *key, struct row **row,

@@ -70,7 +70,8 @@ enum scar_next scan_page_read(struct scar_proc *proc)
 
     if (table < 0)
         return txn_break(txn, WIRE_INVALID, "no table has this name");
-    if (!store_may_hold(engine->store, scan.partition) || !engine->routes[scan.partition].whole)
+    if (!store_may_hold(engine->store, scan.partition) ||
+        !engine->terms.routes[scan.partition].whole)
         return txn_break(txn, WIRE_UNAVAILABLE, "this lcore has no copy of the partition");
     if (txn_extend_reply(txn, WIRE_PAGE_HEADER_SIZE) == NULL)
         return SCAR_ABORT;

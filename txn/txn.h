@@ -75,7 +75,8 @@ enum read_mode {
 enum txn_origin {
     ORIGIN_CLIENT,
     ORIGIN_LOAD,
-    ORIGIN_EXPIRY
+    ORIGIN_EXPIRY,
+    ORIGIN_COUNT
 };
 
 struct arena_chunk {

@@ -8,7 +8,7 @@ static bool refuse_between_views(struct worker *worker, struct client_handle cli
     if (worker->barrier.phase != BARRIER_STOPPED)
         return false;
     client_answer(engine, client, tag, WIRE_UNAVAILABLE,
-                  engine->refusal != NULL ? engine->refusal : "the view is changing");
+                  engine->terms.refusal != NULL ? engine->terms.refusal : "the view is changing");
     return true;
 }
 
@@ -29,7 +29,7 @@ static void control_load(struct worker *worker, struct client_handle client,
 
 static void refuse_malformed(struct engine *engine, struct client_handle client, uint32_t tag)
 {
-    engine->counters.requests_malformed++;
+    engine_count_malformed(engine);
     client_answer(engine, client, tag, WIRE_INVALID,
                   "the request is malformed, or of a kind that this server does not know");
 }

@@ -58,7 +58,7 @@ static void list_gauges(struct listing *listing, const struct worker *worker)
     const struct store *store = &worker->store;
 
     list(listing, "epoch", store->epoch);
-    list(listing, "acknowledged", worker->engine.acknowledged);
+    list(listing, "acknowledged", worker->engine.terms.acknowledged);
     list(listing, "rows", store->user.rows);
     list(listing, "records", store->system.rows);
     list(listing, "memory_used", store->heap.used);
@@ -66,7 +66,7 @@ static void list_gauges(struct listing *listing, const struct worker *worker)
     list(listing, "buffer_used", worker->buffers.used);
     list(listing, "client_memory", rpc_client_memory(worker->rpc));
     list(listing, "clients", worker->engine.clients.count);
-    list(listing, "load_running", load_running(&worker->engine.load));
+    list(listing, "load_running", load_running(&worker->engine));
     list(listing, "partitions_joining", worker->member ? worker->catchup.joining : 0);
     list(listing, "partitions_copied", worker->member ? worker->catchup.done : 0);
 }
@@ -83,6 +83,9 @@ static void list_counters(struct listing *listing, const struct worker *worker,
 #undef X
 #define X(name) list(listing, #name, engine->counters.name);
     TXN_COUNTERS(X)
+#undef X
+#define X(name) list(listing, #name, worker->counters.name);
+    WORKER_COUNTERS(X)
 #undef X
 #define X(name) list(listing, #name, rpc_counters(worker->rpc)->name);
     RPC_COUNTERS(X)

@@ -27,7 +27,7 @@ void admin_queue_submit(struct worker *worker, struct client *client,
     struct admin_request *request = NULL;
 
     if (!is_allowed(client, header->kind)) {
-        engine->counters.refused_denied++;
+        worker->counters.refused_denied++;
         client_answer(engine, handle, header->tag, WIRE_DENIED,
                       "this needs the admin key, and the key given is a client's");
         return;

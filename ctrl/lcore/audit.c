@@ -14,10 +14,10 @@ void node_audit(struct node *node, unsigned lcore, struct node_audit *audit)
     *audit = (struct node_audit){
         .view = worker->view.id,
         .serving = worker->barrier.phase != BARRIER_STOPPED,
-        .idle = engine_idle(engine) && engine->ended == 0 && undo_used(&store->undo) == 0 &&
+        .idle = engine_idle(engine) && engine->outbox.ended == 0 && undo_used(&store->undo) == 0 &&
                 worker->barrier.phase <= BARRIER_OPEN && !engine->expiry.sweeping &&
                 !worker->durability.loading &&
-                (!worker->member || engine->acknowledged == store->epoch - 1) &&
+                (!worker->member || engine->terms.acknowledged == store->epoch - 1) &&
                 (!worker->member || worker->catchup.joining == 0),
         .locks = census.locks,
         .tombstones = census.tombstones,

@@ -26,7 +26,7 @@ static void release(struct worker *worker, const char *why)
 static bool is_sent_from_here(const struct worker *worker, unsigned partition)
 {
     return partition <= worker->config->partitions &&
-           worker->engine.routes[partition].primary == worker->engine.self;
+           worker->engine.terms.routes[partition].primary == worker->engine.self;
 }
 
 static bool is_in_backup(const struct worker *worker, const struct row *row)
@@ -195,7 +195,7 @@ uint64_t pin_poll(struct worker *worker)
     struct engine *engine = &worker->engine;
 
     /* A backup must hold nothing that a power failure could still take back. */
-    if (pin->answer_due && pin->epoch <= engine->acknowledged) {
+    if (pin->answer_due && pin->epoch <= engine->terms.acknowledged) {
         struct wire_reply reply = {.tag = pin->tag, .epoch = pin->epoch};
 
         pin->answer_due = false;

@@ -1,6 +1,8 @@
 /* DRAINED is its type alone. PREPARED adds u8 flags. The link's order tells the epoch of both. */
 #include "ctrl/lcore/barrier.h"
 
+#include <sys/param.h>
+
 #include "base/units.h"
 #include "ctrl/lcore/worker.h"
 #include "txn/replica.h"
@@ -19,12 +21,11 @@
 
 static void measure_round_trip(struct worker *worker)
 {
-    struct engine *engine = &worker->engine;
+    uint64_t longest_ns = 0;
 
-    engine->round_trip_ns = 0;
     FOR_EACH_PEER (peer, worker)
-        if (engine->round_trip_ns < rpc_round_trip_ns(engine->peers[peer].link))
-            engine->round_trip_ns = rpc_round_trip_ns(engine->peers[peer].link);
+        longest_ns = MAX(longest_ns, rpc_round_trip_ns(worker->engine.peers[peer].link));
+    terms_set_round_trip(&worker->engine, longest_ns);
 }
 
 void barrier_open(struct worker *worker, uint8_t flags)
@@ -38,8 +39,8 @@ void barrier_open(struct worker *worker, uint8_t flags)
         .vote = barrier->vote,
         .used_ns = flags & EPOCH_RESERVED ? engine->now_ns : RPC_NEVER,
     };
-    engine_open_epoch(engine, flags);
-    engine->admitting = durability_allows_epoch(worker);
+    terms_open_epoch(engine, flags);
+    terms_set_admitting(engine, durability_allows_epoch(worker));
 }
 
 static void time_epoch(struct worker *worker)
@@ -53,14 +54,12 @@ static void time_epoch(struct worker *worker)
 
 static void commit(struct worker *worker, uint8_t flags)
 {
-    struct engine *engine = &worker->engine;
-
-    engine->now_ns = shared_now_ns(worker->shared);
+    engine_read_clock(&worker->engine);
     time_epoch(worker);
     pin_commit(worker, flags);
     store_commit(&worker->store, worker->store.epoch + 1);
     durability_committed(worker);
-    if (engine->counters.epochs++ % ROUND_TRIP_EPOCHS == 0)
+    if (worker->counters.epochs++ % ROUND_TRIP_EPOCHS == 0)
         measure_round_trip(worker);
     barrier_open(worker, flags);
 }
@@ -71,7 +70,7 @@ void barrier_decide(struct worker *worker, uint64_t epoch, uint8_t flags)
         return;
     commit(worker, flags);
     FOR_EACH_PEER (peer, worker)
-        engine_announce(&worker->engine, peer);
+        peers_announce(&worker->engine, peer);
 }
 
 uint8_t barrier_memory_flags(const struct worker *worker)
@@ -105,7 +104,7 @@ static void prepare(struct worker *worker)
 
     if (engine_starving(engine))
         flags |= EPOCH_RESERVED;
-    if (engine->ended >= BUSY_TRANSACTIONS)
+    if (engine->outbox.ended >= BUSY_TRANSACTIONS)
         flags |= EPOCH_BUSY;
     if (worker->pin.wanted)
         flags |= EPOCH_PIN;
@@ -116,7 +115,7 @@ static void prepare(struct worker *worker)
         return;
     }
 
-    uint8_t *at = engine_reserve(engine, leader, 2);
+    uint8_t *at = peers_reserve(engine, leader, 2);
 
     if (at != NULL)
         put_u8(put_u8(at, BARRIER_PREPARED), flags);
@@ -126,14 +125,14 @@ static void close_epoch(struct worker *worker)
 {
     worker->barrier.phase = BARRIER_DRAINING;
     worker->barrier.closed_ns = worker->engine.now_ns;
-    worker->engine.admitting = false;
+    terms_set_admitting(&worker->engine, false);
 }
 
 static void send_drained(struct worker *worker)
 {
     worker->barrier.phase = BARRIER_WAITING;
     FOR_EACH_PEER (peer, worker) {
-        uint8_t *at = engine_reserve(&worker->engine, peer, 1);
+        uint8_t *at = peers_reserve(&worker->engine, peer, 1);
 
         if (at != NULL)
             put_u8(at, BARRIER_DRAINED);
@@ -146,7 +145,7 @@ static bool is_short_of_memory(const struct worker *worker)
     const struct store *store = &worker->store;
 
     return undo_used(&store->undo) > store->undo.size / 2 ||
-           store->garbage_bytes > store->heap.size / 32 || worker->engine.wants_memory ||
+           store->garbage_bytes > store->heap.size / 32 || worker->engine.scheduler.wants_memory ||
            worker->durability.log.open_bytes > worker->durability.log.heap.size / 32 ||
            !engine_has_buffers(&worker->engine, SHARE_REQUESTS + 1, 0);
 }
@@ -161,35 +160,36 @@ static uint64_t closing_time_ns(struct worker *worker)
     /* Not as DRAINED arrives: the engine has had a turn by now, so a slow lcore cannot starve. */
     if (barrier->drained > 0)
         return 0;
-    if (!engine->admitting)
+    if (!engine->terms.admitting)
         return RPC_NEVER;
     if (worker->pin.wanted || catchup_awaits_epoch(worker))
         return 0;
     if (barrier->used_ns == RPC_NEVER) {
-        if (engine->ended == 0 && undo_used(&worker->store.undo) == 0 &&
-            TAILQ_EMPTY(&engine->parked))
+        if (engine->outbox.ended == 0 && undo_used(&worker->store.undo) == 0 &&
+            TAILQ_EMPTY(&engine->backoff.parked))
             return RPC_NEVER;
         barrier->used_ns = engine->now_ns;
     }
-    if (is_short_of_memory(worker) && (engine->ended > 0 || undo_used(&worker->store.undo) > 0))
+    if (is_short_of_memory(worker) &&
+        (engine->outbox.ended > 0 || undo_used(&worker->store.undo) > 0))
         return 0;
-    if (engine->epoch_flags & barrier->vote & EPOCH_RESERVED)
-        if (engine->active == 0 && !engine_starving(engine))
+    if (engine->terms.epoch_flags & barrier->vote & EPOCH_RESERVED)
+        if (engine->scheduler.active == 0 && !engine_starving(engine))
             return 0;
-    if (!engine_idle(engine) || barrier->ended != engine->ended) {
+    if (!engine_idle(engine) || barrier->ended != engine->outbox.ended) {
         barrier->busy_ns = engine->now_ns;
-        barrier->ended = engine->ended;
+        barrier->ended = engine->outbox.ended;
     }
     if (!engine_idle(engine) || engine->outbox.replies == 0)
         return barrier->used_ns + epoch_ns;
-    if (!(engine->epoch_flags & EPOCH_BUSY))
+    if (!(engine->terms.epoch_flags & EPOCH_BUSY))
         return 0;
     return earliest(barrier->used_ns + epoch_ns, barrier->busy_ns + epoch_ns / BUSY_IDLE_DIVISOR);
 }
 
 static bool is_drained(const struct worker *worker)
 {
-    return worker->engine.active == 0 && worker->catchup.asking == 0 &&
+    return worker->engine.scheduler.active == 0 && worker->catchup.asking == 0 &&
            worker->verifier.running == NULL;
 }
 
@@ -212,9 +212,10 @@ uint64_t barrier_poll(struct worker *worker)
         prepare(worker);
 
     uint64_t stalled_ns = barrier->closed_ns + STALL_TIMEOUTS * worker->config->failure_timeout_ns +
-                          STALL_ROUND_TRIPS * engine->round_trip_ns;
+                          STALL_ROUND_TRIPS * engine->terms.round_trip_ns;
 
-    engine->overdue = engine->now_ns - barrier->closed_ns >= (stalled_ns - barrier->closed_ns) / 2;
+    terms_set_overdue(engine,
+                      engine->now_ns - barrier->closed_ns >= (stalled_ns - barrier->closed_ns) / 2);
     if (engine->now_ns >= stalled_ns)
         worker_fence(worker);
     return stalled_ns;
@@ -232,11 +233,10 @@ static bool take_notice(struct worker *worker, unsigned from, struct reader *rea
     if (epoch > worker->store.epoch) {
         if (epoch != worker->store.epoch + 1 || worker->barrier.phase != BARRIER_READY)
             return false;
-        engine->counters.epochs_overtaken += from != worker_leader(worker);
+        worker->counters.epochs_overtaken += from != worker_leader(worker);
         commit(worker, flags);
     }
-    if (engine->peers[from].epoch < epoch)
-        engine->peers[from].epoch = epoch;
+    peers_note_epoch(engine, from, epoch);
     return true;
 }
 

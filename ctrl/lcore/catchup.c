@@ -18,7 +18,7 @@
 static uint8_t *reserve(struct worker *worker, unsigned to, uint8_t type, unsigned partition,
                         size_t size)
 {
-    uint8_t *at = engine_reserve(&worker->engine, to, HEADER_SIZE + size);
+    uint8_t *at = peers_reserve(&worker->engine, to, HEADER_SIZE + size);
 
     return at != NULL ? put_u16(put_u8(at, type), (uint16_t)partition) : NULL;
 }
@@ -67,7 +67,7 @@ uint64_t catchup_poll(struct worker *worker)
 {
     struct catchup *catchup = &worker->catchup;
 
-    if (catchup->report_epoch != 0 && catchup->report_epoch <= worker->engine.acknowledged) {
+    if (catchup->report_epoch != 0 && catchup->report_epoch <= worker->engine.terms.acknowledged) {
         catchup->report_epoch = 0;
         worker_tell_control(worker, (struct note){.kind = NOTE_COPIED});
     }
@@ -83,7 +83,7 @@ uint64_t catchup_poll(struct worker *worker)
         if (copy->state != COPY_WANTED)
             continue;
 
-        uint8_t *at = reserve(worker, worker->engine.routes[p].primary, CATCHUP_ASK, p, 8);
+        uint8_t *at = reserve(worker, worker->engine.terms.routes[p].primary, CATCHUP_ASK, p, 8);
 
         if (at != NULL)
             put_u64(at, copy->cursor);
@@ -152,8 +152,8 @@ static bool take_row(struct worker *worker, unsigned partition, struct reader *r
     if (store_live_bytes(&worker->store) + row_size(key.size, image.size) <= limit)
         result = store_merge(&worker->store, &key, &image);
     worker->catchup.copies[partition].incomplete |= result == MERGE_NO_MEMORY;
-    worker->engine.counters.rows_copied += result == MERGE_INSERTED;
-    worker->engine.counters.copies_merged += result == MERGE_BEFORE_IMAGE;
+    worker->counters.rows_copied += result == MERGE_INSERTED;
+    worker->counters.copies_merged += result == MERGE_BEFORE_IMAGE;
     return true;
 }
 

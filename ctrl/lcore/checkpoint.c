@@ -97,9 +97,9 @@ uint64_t checkpoint_poll(struct worker *worker)
         return copy(worker);
     /* Until then a restart of the whole cluster may have to stop short of the checkpoint. */
     if (checkpoint->phase == CHECKPOINT_SYNCING &&
-        checkpoint->epoch <= worker->engine.acknowledged) {
+        checkpoint->epoch <= worker->engine.terms.acknowledged) {
         checkpoint->phase = CHECKPOINT_NONE;
-        worker->engine.counters.checkpoints++;
+        worker->counters.checkpoints++;
         log_mark(&durability->log, LOG_ORDER_TRIM, 0, 0);
     }
     return RPC_NEVER;

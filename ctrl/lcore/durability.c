@@ -12,19 +12,18 @@
 
 bool durability_allows_epoch(const struct worker *worker)
 {
-    return worker->store.epoch - worker->engine.acknowledged <= RUN_AHEAD_EPOCHS;
+    return worker->store.epoch - worker->engine.terms.acknowledged <= RUN_AHEAD_EPOCHS;
 }
 
 static void acknowledge(struct worker *worker, uint64_t epoch)
 {
     struct engine *engine = &worker->engine;
 
-    if (epoch <= engine->acknowledged)
+    if (epoch <= engine->terms.acknowledged)
         return;
-    engine->acknowledged = epoch;
-    outbox_release(engine);
+    terms_acknowledge(engine, epoch);
     if (worker->barrier.phase == BARRIER_OPEN)
-        engine->admitting = durability_allows_epoch(worker);
+        terms_set_admitting(engine, durability_allows_epoch(worker));
 }
 
 void durability_committed(struct worker *worker)
@@ -35,7 +34,7 @@ void durability_committed(struct worker *worker)
 
 static void send_epoch(struct worker *worker, unsigned to, uint8_t type, uint64_t epoch)
 {
-    uint8_t *at = engine_reserve(&worker->engine, to, 9);
+    uint8_t *at = peers_reserve(&worker->engine, to, 9);
 
     if (at != NULL)
         put_u64(put_u8(at, type), epoch);
@@ -47,7 +46,7 @@ static void tally(struct worker *worker)
     uint64_t epoch = worker->durability.synced;
 
     FOR_EACH_PEER (peer, worker)
-        epoch = earliest(epoch, worker->engine.peers[peer].synced);
+        epoch = earliest(epoch, worker->durability.peers_synced[peer]);
     if (epoch <= worker->durability.told)
         return;
     worker->durability.told = epoch;
@@ -77,10 +76,18 @@ bool durability_receive(struct worker *worker, unsigned from, uint8_t type, stru
     if (!reader_done(reader) || epoch >= worker->store.epoch)
         return false;
     if (type == DURABILITY_SYNCED)
-        worker->engine.peers[from].synced = epoch;
+        worker->durability.peers_synced[from] = epoch;
     else
         acknowledge(worker, epoch);
     return true;
+}
+
+void durability_enter_view(struct worker *worker)
+{
+    struct durability *durability = &worker->durability;
+
+    durability->told = 0;
+    memset(durability->peers_synced, 0, sizeof(durability->peers_synced));
 }
 
 static void restart_log(struct worker *worker, enum log_kind order, uint64_t epoch)
@@ -133,14 +140,14 @@ static void reap(struct worker *worker, unsigned completed)
 
         log_free(&durability->log, block);
         durability->progress_ns = worker->engine.now_ns;
-        worker->engine.counters.log_bytes += log_block_size(&header);
+        worker->counters.log_bytes += log_block_size(&header);
         if (header.kind == LOG_COMMIT || header.kind == LOG_ORDER_LOAD ||
             header.kind == LOG_ORDER_RESET)
             durability->synced = header.epoch;
         if (header.kind == LOG_ORDER_LOAD) {
             durability->loading = false;
-            worker->engine.counters.recovery_ns = worker->engine.now_ns - durability->load_began_ns;
-            worker->engine.counters.recovered_rows = worker->store.user.rows;
+            worker->counters.recovery_ns = worker->engine.now_ns - durability->load_began_ns;
+            worker->counters.recovered_rows = worker->store.user.rows;
             worker_finish_install(worker);
         }
     }
@@ -157,9 +164,9 @@ static bool submit(struct worker *worker)
 
     while (submitted - durability->reaped < DISK_QUEUE_SIZE &&
            (block = log_take(&durability->log)) != NULL) {
-        block->header.acknowledged = worker->engine.acknowledged;
+        block->header.acknowledged = worker->engine.terms.acknowledged;
         block->header.max_ts = worker->store.max_ts;
-        durability->noted = worker->engine.acknowledged;
+        durability->noted = worker->engine.terms.acknowledged;
         queue->blocks[submitted++ % DISK_QUEUE_SIZE] = block;
     }
     if (submitted != before) {
@@ -181,7 +188,7 @@ static uint64_t note_acknowledged(struct worker *worker)
     uint64_t due_ns = durability->progress_ns + worker->config->epoch_ns;
 
     if (worker->barrier.phase == BARRIER_STOPPED ||
-        durability->noted == worker->engine.acknowledged)
+        durability->noted == worker->engine.terms.acknowledged)
         return RPC_NEVER;
     if (worker->engine.now_ns < due_ns)
         return due_ns;

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "base/codec.h"
+#include "client/wire/wire.h"
 #include "store/log.h"
 
 struct worker;
@@ -38,7 +39,11 @@ struct durability {
     uint64_t load_began_ns;
     struct checkpoint checkpoint;
     struct log log;
+    uint64_t peers_synced[WIRE_NODES_MAX * WIRE_LCORES_MAX]; /* by worker, on the leader */
 };
+
+/* Forgets what the last view's leader was told. */
+void durability_enter_view(struct worker *worker);
 
 /* After the store has committed an epoch, or a view has passed over some. */
 void durability_committed(struct worker *worker);

@@ -8,7 +8,7 @@ static void close_links(struct worker *worker)
 {
     FOR_EACH_PEER (peer, worker) {
         rpc_close(worker->engine.peers[peer].link);
-        worker->engine.peers[peer].link = NULL;
+        peers_detach(&worker->engine, peer);
     }
 }
 
@@ -27,7 +27,7 @@ void worker_fence(struct worker *worker)
     verify_halt(worker);
     pin_halt(worker);
     if (engine->failed) {
-        engine->counters.epochs_failed++;
+        worker->counters.epochs_failed++;
         worker->starved_until_ns =
             engine->now_ns + STARVED_TIMEOUTS * worker->config->failure_timeout_ns;
     }
@@ -36,7 +36,7 @@ void worker_fence(struct worker *worker)
         .prepared_through = prepared ? store->epoch : store->epoch - 1,
         .open_epoch = store->epoch,
         .durable = worker->durability.synced,
-        .acknowledged = engine->acknowledged,
+        .acknowledged = engine->terms.acknowledged,
         .max_ts = store->max_ts,
         .epoch_flags = barrier_memory_flags(worker),
     };
@@ -46,7 +46,7 @@ void worker_fence(struct worker *worker)
 
 static void settle_epoch(struct worker *worker, const struct view *view)
 {
-    struct txn_counters *counters = &worker->engine.counters;
+    struct worker_counters *counters = &worker->counters;
     bool written = undo_used(&worker->store.undo) > 0;
 
     if (worker->store.epoch <= view->committed_through) {
@@ -64,7 +64,7 @@ static void drop_everything(struct worker *worker)
 {
     struct store_config config = worker->store.config;
 
-    worker->engine.counters.evictions++;
+    worker->counters.evictions++;
     outbox_abandon(&worker->engine);
     if (config.log != NULL)
         log_rollback(config.log);
@@ -73,17 +73,15 @@ static void drop_everything(struct worker *worker)
         worker->catchup.copies[p] = (struct copy){0};
 }
 
-static void set_route(struct worker *worker, unsigned partition)
+static struct route route_of(const struct worker *worker, unsigned partition)
 {
     const struct node_config *config = worker->config;
     const struct wire_partition *place = &worker->view.placement[partition];
-    struct engine *engine = &worker->engine;
-    struct route *route = &engine->routes[partition];
+    const struct engine *engine = &worker->engine;
     bool everywhere = partition >= config->partitions;
     unsigned lcore = partition % config->lcores;
     uint64_t copies = place->replicas | place->joining;
-
-    *route = (struct route){
+    struct route route = {
         .copies = copies,
         .primary = (uint16_t)engine_worker(engine, place->primary, lcore),
         .reader = (uint16_t)engine_worker(engine, place->primary, lcore),
@@ -91,28 +89,29 @@ static void set_route(struct worker *worker, unsigned partition)
         .local = lcore == worker->lcore && has_node(copies, config->self),
         .whole = lcore == worker->lcore && has_node(place->replicas, config->self),
     };
+
     if (has_node(place->replicas, config->self) && (config->options.local_reads || everywhere))
-        route->reader = (uint16_t)engine_worker(engine, config->self, lcore);
-    if (engine->fanout < count_nodes(copies) && !everywhere)
-        engine->fanout = count_nodes(copies);
+        route.reader = (uint16_t)engine_worker(engine, config->self, lcore);
+    return route;
 }
 
 static void set_routes(struct worker *worker, bool survivor)
 {
     struct engine *engine = &worker->engine;
 
-    engine->fanout = 0;
     for (unsigned p = 0; p < worker->view.partition_count; p++) {
-        struct route before = survivor ? engine->routes[p] : (struct route){.primary = UINT16_MAX};
+        struct route before =
+            survivor ? engine->terms.routes[p] : (struct route){.primary = UINT16_MAX};
 
-        set_route(worker, p);
-        if (engine->routes[p].local != before.local) {
+        terms_set_route(engine, p, route_of(worker, p));
+        if (engine->terms.routes[p].local != before.local) {
             store_drop(&worker->store, p);
             if (survivor && worker->config->on_disk)
                 log_mark(&worker->durability.log, LOG_DROP, worker->store.epoch - 1, p);
         }
-        if (survivor && engine->routes[p].primary == engine->self && before.primary != engine->self)
-            engine->counters.promotions++;
+        if (survivor && engine->terms.routes[p].primary == engine->self &&
+            before.primary != engine->self)
+            worker->counters.promotions++;
     }
 }
 
@@ -122,32 +121,27 @@ static void open_links(struct worker *worker)
 
     FOR_EACH_NODE (node, worker->view.members) {
         for (unsigned lcore = 0; lcore < worker->config->lcores; lcore++) {
-            struct peer *peer = &engine->peers[engine_worker(engine, node, lcore)];
+            unsigned peer = engine_worker(engine, node, lcore);
             struct address address = worker->view.roster.addresses[node];
 
-            worker->peer_end = engine_worker(engine, node, lcore) + 1;
-            if (peer == &engine->peers[engine->self])
-                continue;
+            worker->peer_end = peer + 1;
             address.port += lcore;
-            *peer = (struct peer){rpc_pair(worker->rpc, address, worker->view.session),
-                                  worker->view.first_epoch, 0};
-            if (peer->link == NULL)
-                engine->failed = true;
-            else
-                rpc_set_user(peer->link, peer);
+            if (peer != engine->self)
+                peers_attach(engine, peer, rpc_pair(worker->rpc, address, worker->view.session),
+                             worker->view.first_epoch);
         }
     }
 }
 
-static void rank_workers(struct worker *worker)
+static void join_view(struct worker *worker)
 {
     const struct node_roster *roster = &worker->view.roster;
     uint64_t ring = roster->voters & ~roster->leaving;
     unsigned before = count_nodes(ring & (node_bit(worker->config->self) - 1));
+    unsigned workers = count_nodes(ring) * worker->config->lcores;
 
-    worker->engine.workers = count_nodes(ring) * worker->config->lcores;
-    worker->engine.rank =
-        (before * worker->config->lcores + worker->lcore) % worker->engine.workers;
+    terms_join_view(&worker->engine, worker->view.floor,
+                    (before * worker->config->lcores + worker->lcore) % workers, workers);
 }
 
 /* The log must say which partitions are no longer to be trusted, and that the view has begun. */
@@ -158,10 +152,10 @@ static void log_view(struct worker *worker)
 
     if (view->cold)
         FOR_EACH_PARTITION (p, worker)
-            if (!worker->engine.routes[p].whole)
+            if (!worker->engine.terms.routes[p].whole)
                 log_mark(log, LOG_DROP, view->first_epoch - 1, p);
     log_mark(log, LOG_COMMIT, view->first_epoch - 1, 0);
-    worker->durability.told = 0;
+    durability_enter_view(worker);
 }
 
 void worker_finish_install(struct worker *worker)
@@ -182,7 +176,7 @@ void worker_finish_install(struct worker *worker)
         worker_fence(worker);
         return;
     }
-    engine_refuse(engine, NULL);
+    terms_refuse(engine, NULL);
     worker->status.refusing = false;
     worker->status.reason[0] = '\0';
 }
@@ -197,7 +191,7 @@ void worker_install(struct worker *worker, const struct view *view)
 
     worker_fence(worker);
     assert(!keeps_memory || (worker->member && worker->view.id == view->id - 1));
-    engine->view = view->id;
+    terms_enter_view(engine, view->id);
     if (keeps_memory)
         settle_epoch(worker, view);
     else if (worker->member)
@@ -205,18 +199,16 @@ void worker_install(struct worker *worker, const struct view *view)
     view_copy(&worker->view, view);
     worker->member = member;
     worker->store.epoch = view->first_epoch;
-    engine->failed = false;
     if (!member) {
         worker_tell_control(worker, (struct note){.kind = NOTE_INSTALLED});
         return;
     }
-    engine->counters.views++;
-    engine->floor = view->floor;
+    worker->counters.views++;
     store_extend(&worker->store, &worker->store.max_ts, view->floor);
-    rank_workers(worker);
+    join_view(worker);
     set_routes(worker, keeps_memory);
     if (survivor && view->cold) {
-        engine->counters.cold_starts++;
+        worker->counters.cold_starts++;
         durability_load(worker, view->committed_through);
         return;
     }

@@ -15,7 +15,7 @@
 static uint64_t take_digest(struct worker *worker, unsigned partition, uint64_t first,
                             uint64_t last, struct digest *digest)
 {
-    bool is_primary = worker->engine.routes[partition].primary == worker->engine.self;
+    bool is_primary = worker->engine.terms.routes[partition].primary == worker->engine.self;
     struct stretch stretch;
 
     *digest = (struct digest){0};
@@ -54,7 +54,7 @@ static void ask(struct worker *worker, struct comparison *comparison, unsigned n
     }
 
     uint8_t *at =
-        engine_reserve(&worker->engine, engine_worker(&worker->engine, node, worker->lcore), 19);
+        peers_reserve(&worker->engine, engine_worker(&worker->engine, node, worker->lcore), 19);
 
     comparison->waiting |= node_bit(node);
     if (at == NULL)
@@ -142,7 +142,7 @@ static bool answer(struct worker *worker, unsigned from, struct reader *reader)
         return false;
     last = take_digest(worker, partition, first, last, &digest);
 
-    uint8_t *at = engine_reserve(&worker->engine, from, 25);
+    uint8_t *at = peers_reserve(&worker->engine, from, 25);
 
     if (at != NULL)
         put_u64(put_u64(put_u64(put_u8(at, VERIFY_DIGEST), last), digest.rows), digest.checksum);

@@ -61,15 +61,6 @@ static void transmit(void *context, struct address to, const uint8_t *data, size
     worker->shared->host.transmit(worker->shared->host.context, worker->lcore, to, data, size);
 }
 
-/* The worker at the other end of a link, or -1 if that is a client. */
-static int peer_of(const struct worker *worker, const struct rpc_link *link)
-{
-    uintptr_t offset = (uintptr_t)rpc_user(link) - (uintptr_t)worker->engine.peers;
-    uintptr_t peer = offset / sizeof(struct peer);
-
-    return peer < (uintptr_t)WIRE_NODES_MAX * worker->config->lcores ? (int)peer : -1;
-}
-
 static bool take_control(struct worker *worker, unsigned from, const struct rpc_message *message)
 {
     struct reader reader = reader_of(message->data, message->size);
@@ -98,8 +89,8 @@ static void take_from_peer(struct worker *worker, unsigned from, const struct rp
             engine_receive(engine, from, messages + i, run);
             i += run;
         } else if (!take_control(worker, from, &messages[i++])) {
-            engine->counters.requests_malformed++;
-            engine->failed = true;
+            engine_count_malformed(engine);
+            engine_fail(engine);
         }
     }
 }
@@ -108,7 +99,7 @@ static void on_messages(void *context, struct rpc_link *link, const struct rpc_m
                         unsigned count)
 {
     struct worker *worker = context;
-    int peer = peer_of(worker, link);
+    int peer = peers_find(&worker->engine, link);
 
     if (peer >= 0) {
         take_from_peer(worker, (unsigned)peer, messages, count);
@@ -131,7 +122,7 @@ static void on_datagram(void *context, struct address from, const uint8_t *data,
                         .heartbeat = {.address = from, .received_ns = worker->engine.now_ns}};
 
     if (worker->lcore != 0 || !heartbeat_get(data, size, &note.heartbeat.body)) {
-        worker->engine.counters.requests_malformed++;
+        engine_count_malformed(&worker->engine);
         return;
     }
 
@@ -142,7 +133,7 @@ static void on_datagram(void *context, struct address from, const uint8_t *data,
         worker->config->key.role != RPC_ROLE_NONE &&
         !heartbeat_filter_admit(&worker->heartbeat_filter, &note.heartbeat.body, echo,
                                 worker->engine.now_ns);
-    worker->engine.counters.heartbeats_stale += note.heartbeat.unproven;
+    worker->counters.heartbeats_stale += note.heartbeat.unproven;
     /* Before its first view, a node may not know whom to send the heartbeats that are echoed. */
     if (!note.heartbeat.unproven || worker->view.id == 0)
         worker_tell_control(worker, note);
@@ -156,12 +147,12 @@ static void on_opened(void *context, struct rpc_link *link)
 static void on_closed(void *context, struct rpc_link *link, enum rpc_close_cause cause)
 {
     struct worker *worker = context;
-    int peer = peer_of(worker, link);
+    int peer = peers_find(&worker->engine, link);
 
     (void)cause;
     if (peer >= 0) {
-        worker->engine.peers[peer].link = NULL;
-        worker->engine.failed = true;
+        peers_detach(&worker->engine, (unsigned)peer);
+        engine_fail(&worker->engine);
     } else if (rpc_user(link) != NULL) {
         client_remove(&worker->engine, rpc_user(link));
     }
@@ -249,7 +240,7 @@ struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t see
     worker->store.epoch = 1;
     heap_init(&worker->buffers, worker + 1, heap_size(config));
     engine_init(&worker->engine, &engine, &worker->store, &worker->buffers);
-    engine_refuse(&worker->engine, worker->status.reason);
+    terms_refuse(&worker->engine, worker->status.reason);
     worker->rpc = create_rpc(worker, seed);
     assert(worker->rpc != NULL);
     return worker;
@@ -288,7 +279,7 @@ static void take_note(struct worker *worker, const struct note *note)
     default:
         worker->status = note->status;
         if (worker->barrier.phase == BARRIER_STOPPED)
-            engine_refuse(&worker->engine, worker->status.refusing ? worker->status.reason : NULL);
+            terms_refuse(&worker->engine, worker->status.refusing ? worker->status.reason : NULL);
     }
 }
 
@@ -305,15 +296,20 @@ static uint64_t serve(struct worker *worker)
 /* What the disk has done may let replies go, or an epoch open. */
 static uint64_t poll_disk(struct worker *worker)
 {
-    uint64_t acknowledged = worker->engine.acknowledged;
+    uint64_t acknowledged = worker->engine.terms.acknowledged;
     uint64_t due_ns = durability_poll(worker);
 
-    return worker->engine.acknowledged != acknowledged ? 0 : due_ns;
+    return worker->engine.terms.acknowledged != acknowledged ? 0 : due_ns;
 }
 
 const struct txn_counters *node_counters(const struct node *node, unsigned lcore)
 {
     return &node->workers[lcore]->engine.counters;
+}
+
+const struct worker_counters *node_worker_counters(const struct node *node, unsigned lcore)
+{
+    return &node->workers[lcore]->counters;
 }
 
 uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, unsigned count)
@@ -323,10 +319,10 @@ uint64_t worker_poll(struct worker *worker, const struct rpc_packet *packets, un
     uint64_t due_ns = RPC_NEVER;
     struct note note;
 
-    engine->now_ns = shared_now_ns(shared);
+    engine_read_clock(engine);
     while (mailbox_take(&shared->mail[worker->lcore].to_lcore, &note))
         take_note(worker, &note);
-    engine->lease_until_ns = atomic_load_explicit(&shared->lease_until_ns, memory_order_relaxed);
+    terms_set_lease(engine, atomic_load_explicit(&shared->lease_until_ns, memory_order_relaxed));
     if (count > 0)
         rpc_receive(worker->rpc, packets, count, engine->now_ns);
     if (worker->admin_queue.count > 0)

@@ -12,6 +12,7 @@
 #include "ctrl/lcore/heartbeat_filter.h"
 #include "ctrl/lcore/verify.h"
 #include "ctrl/shared.h"
+#include "txn/peers.h"
 
 /* The messages between lcores that follow OP_EPOCH. Each is defined in the file that it names. */
 enum control_type {
@@ -46,6 +47,7 @@ struct worker {
     struct catchup catchup;
     struct view view;
     struct heartbeat_filter heartbeat_filter;
+    struct worker_counters counters;
     struct histogram epoch_time;   /* from an epoch's first work here to its commit */
     struct histogram barrier_time; /* from its close */
     struct wire_map map;           /* scratch */

@@ -13,9 +13,11 @@ void coverage_add(struct coverage *total, const struct coverage *part)
     add_words(total, part, sizeof(*total));
 }
 
-void coverage_add_counters(struct coverage *total, const struct txn_counters *counters)
+void coverage_add_counters(struct coverage *total, const struct node *node, unsigned lcore)
 {
-    add_words(&total->counters, counters, sizeof(*counters));
+    add_words(&total->counters, node_counters(node, lcore), sizeof(total->counters));
+    add_words(&total->worker_counters, node_worker_counters(node, lcore),
+              sizeof(total->worker_counters));
 }
 
 static void report(FILE *file, const char *name, uint64_t count, const char **missed)
@@ -47,6 +49,9 @@ const char *coverage_report(const struct coverage *coverage, FILE *file)
 #undef X
 #define X(name) report(file, #name, coverage->counters.name, &missed);
     TXN_COUNTERS(X)
+#undef X
+#define X(name) report(file, #name, coverage->worker_counters.name, &missed);
+    WORKER_COUNTERS(X)
 #undef X
     return missed;
 }

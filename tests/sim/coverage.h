@@ -73,12 +73,13 @@ struct coverage {
     SIM_PATHS(X)
 #undef X
     struct txn_counters counters;
+    struct worker_counters worker_counters;
 };
 
 #define REACHED(sim, path) ((sim)->coverage->path++)
 
 void coverage_add(struct coverage *total, const struct coverage *part);
-void coverage_add_counters(struct coverage *total, const struct txn_counters *counters);
+void coverage_add_counters(struct coverage *total, const struct node *node, unsigned lcore);
 
 /* Prints each count, unless `file` is NULL. Returns the name of one that is 0, or NULL. */
 const char *coverage_report(const struct coverage *coverage, FILE *file);

@@ -209,7 +209,7 @@ static void end_process(struct machine *machine)
     struct sim *sim = machine->sim;
 
     for (unsigned lcore = 0; lcore < sim->scenario.node.lcores; lcore++) {
-        coverage_add_counters(sim->coverage, node_counters(machine->node, lcore));
+        coverage_add_counters(sim->coverage, machine->node, lcore);
         port_close(&sim->network.ports[machine->index][lcore]);
     }
     threads_stop(machine);

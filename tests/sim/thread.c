@@ -71,26 +71,25 @@ static void watch_counters(struct thread *thread)
 {
     struct machine *machine = thread->machine;
     const struct txn_counters *counters = node_counters(machine->node, thread->lcore);
+    const struct worker_counters *worker = node_worker_counters(machine->node, thread->lcore);
     struct txn_counters *seen = &thread->seen;
 
-    if (counters->views != seen->views) {
+    if (worker->views != thread->worker_seen.views) {
         world_trace(&machine->sim->world, "node %u: lcore %u is in a new view", machine->index + 1,
                     thread->lcore);
         faults_notice(machine->sim, MOMENT_NEW_VIEW, machine->index);
     }
-    if (counters->rows_copied != seen->rows_copied)
+    if (worker->rows_copied != thread->worker_seen.rows_copied)
         faults_notice(machine->sim, MOMENT_COPY, machine->index);
-    if (counters->epochs != seen->epochs)
+    if (worker->epochs != thread->worker_seen.epochs)
         faults_notice(machine->sim, MOMENT_EPOCH_COMMIT, machine->index);
     if (counters->rows_written != seen->rows_written)
         faults_notice(machine->sim, MOMENT_WRITE, machine->index);
     if (counters->requests_forgotten != seen->requests_forgotten)
         machine->sim->forgot_ns = machine->sim->world.now_ns;
     seen->requests_forgotten = counters->requests_forgotten;
-    seen->views = counters->views;
-    seen->rows_copied = counters->rows_copied;
-    seen->epochs = counters->epochs;
     seen->rows_written = counters->rows_written;
+    thread->worker_seen = *worker;
 }
 
 static void lcore_turn(void *context)

@@ -17,6 +17,7 @@ struct thread {
     uint64_t stalled_until_ns;
     unsigned spins; /* turns in a row that had no packet and asked for another at once */
     struct txn_counters seen;
+    struct worker_counters worker_seen;
 };
 
 void threads_start(struct machine *machine);

@@ -354,7 +354,7 @@ void rig_change_view(uint64_t survivors, uint64_t newcomers)
     rig_run();
     /* An epoch then closes when the test says so, and not as soon as a client waits. */
     for (unsigned i = 0; i < rig.config.node_count; i++)
-        rig.nodes[i].worker->engine.epoch_flags |= EPOCH_BUSY;
+        rig.nodes[i].worker->engine.terms.epoch_flags |= EPOCH_BUSY;
 }
 
 static struct key key_of(unsigned node, const char *text)
@@ -423,7 +423,7 @@ const struct rig_reply *rig_send(unsigned node, struct wire_request request, con
     put_bytes(
         wire_put_request(rpc_reserve(target->link, wire_request_size(&request) + size), &request),
         body, size);
-    target->worker->engine.epoch_flags |= EPOCH_BUSY;
+    target->worker->engine.terms.epoch_flags |= EPOCH_BUSY;
     rig_run();
     return &rig.replies[request.tag];
 }

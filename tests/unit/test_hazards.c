@@ -300,7 +300,7 @@ static void hazard_12_a_backup_without_memory_fails_the_epoch(void **state)
 
     rig_commit();
     assert_false(reply->arrived);
-    assert_int_equal(rig_counters(2)->epochs_failed, 1);
+    assert_int_equal(rig_worker(2)->counters.epochs_failed, 1);
     rig_change_view(7, 0);
     rig_expect_reply(reply, WIRE_RETRY, NULL);
     assert_null(rig_row(0, "0new"));
@@ -342,7 +342,7 @@ static void hazard_14_a_rollback_keeps_a_row_copied_behind_a_live_write(void **s
     rig_call(1, "w1y=live", 0);
     rig_hold(2, 1, false);
     rig_run();
-    assert_int_equal(rig_counters(2)->copies_merged, 1);
+    assert_int_equal(rig_worker(2)->counters.copies_merged, 1);
     rig_change_view(7, 0);
     assert_true(has_node(rig_worker(2)->view.placement[1].replicas, 2));
     rig_expect_row(2, "1y", "y", 10, 20);

@@ -120,7 +120,7 @@ static unsigned epochs_that_wake(struct txn *txn, uint16_t aborts)
     txn->aborts = aborts;
     for (unsigned i = 0; i < RESERVED_EPOCHS; i++) {
         txn->retry_ns = RPC_NEVER;
-        engine_open_epoch(txn->engine, EPOCH_RESERVED);
+        terms_open_epoch(txn->engine, EPOCH_RESERVED);
         woken += txn->retry_ns == 0;
     }
     return woken;
@@ -135,7 +135,7 @@ static void rivals_that_starve_together_fall_out_of_step(void **state)
     for (unsigned i = 0; i < 4; i++)
         rig_commit();
 
-    struct txn *txn = TAILQ_FIRST(&rig_worker(1)->engine.parked);
+    struct txn *txn = TAILQ_FIRST(&rig_worker(1)->engine.backoff.parked);
 
     assert_non_null(txn);
     assert_int_equal(epochs_that_wake(txn, 8), RESERVED_EPOCHS);
@@ -152,7 +152,7 @@ static void a_generator_is_put_off_on_a_node_that_is_about_to_join(void **state)
     rig_config(3, 3);
     rig_start();
     rig_change_view(node_bit(0) | node_bit(1), 0);
-    engine_refuse(&rig_worker(2)->engine, NULL);
+    terms_refuse(&rig_worker(2)->engine, NULL);
     wire_put_load(body, &load);
     rig_expect_reply(
         rig_send(2, (struct wire_request){.kind = WIRE_LOAD}, body, wire_load_size(&load)),

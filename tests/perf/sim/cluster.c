@@ -283,7 +283,7 @@ uint64_t cluster_epochs(const struct cluster *cluster)
 
     for (unsigned i = 0; i < cluster->config.node_count; i++) {
         for (unsigned lcore = 0; lcore < cluster->config.lcores; lcore++)
-            fewest = MIN(fewest, node_counters(cluster->machines[i].node, lcore)->epochs);
+            fewest = MIN(fewest, node_worker_counters(cluster->machines[i].node, lcore)->epochs);
     }
     return fewest;
 }
