@@ -9,18 +9,19 @@ uint64_t node_control_poll(struct node *node)
 
 uint32_t node_roster(const struct node *node, struct node_roster *roster)
 {
-    control_roster(node->control, roster);
+    orders_roster(node->control, roster);
     return node->control->view.id;
 }
 
 void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS])
 {
-    memcpy(node->control->gossip, words, sizeof(node->control->gossip));
+    memcpy(node->control->raft.gossip, words, sizeof(node->control->raft.gossip));
 }
 
 bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS])
 {
-    memcpy(words, detector_heartbeat(node->control, other)->gossip, sizeof(node->control->gossip));
+    memcpy(words, detector_heartbeat(node->control, other)->gossip,
+           sizeof(node->control->raft.gossip));
     return has_node(detector_hears(node->control), other);
 }
 
@@ -31,18 +32,18 @@ bool node_hears_mismatch(const struct node *node)
 
 void node_set_raft(struct node *node, uint64_t voters, unsigned leader)
 {
-    node->control->raft_voters = voters;
-    node->control->raft_leader = (uint8_t)leader;
+    node->control->raft.voters = voters;
+    node->control->raft.leader = (uint8_t)leader;
 }
 
 void node_retire(struct node *node)
 {
-    control_retire(node->control);
+    orders_retire(node->control);
 }
 
 bool node_has_retired(const struct node *node)
 {
-    return control_has_retired(node->control);
+    return orders_has_retired(node->control);
 }
 
 void node_apply(struct node *node, const uint8_t *entry, size_t size)

@@ -7,6 +7,7 @@
  */
 #include "base/units.h"
 #include "ctrl/membership/control.h"
+#include "store/row.h"
 
 #define BEATS_PER_TIMEOUT 10
 
@@ -27,14 +28,64 @@ static uint64_t grant_ns(const struct control *control)
     return lease_ns(control) + lease_ns(control) / 8;
 }
 
-void detector_advance(struct control *control, uint64_t now_ns)
+static uint64_t fingerprint_of(const struct shared *shared)
+{
+    const struct node_config *config = &shared->config;
+    const struct txn_options *options = &config->options;
+    const uint64_t settings[] = {
+        KEY_HASH_VERSION,
+        config->on_disk,
+        config->lcores,
+        config->replicas,
+        config->partitions,
+        config->packet_size,
+        config->epoch_ns,
+        config->failure_timeout_ns,
+        config->rebuild_after_ns,
+        config->forget_after_ns,
+        options->protocol,
+        options->local_reads,
+        options->local_validation,
+        options->timestamp_sync,
+        options->parallel_validation,
+        options->snapshot_reads,
+    };
+
+    return XXH3_64bits_withSeed(settings, sizeof(settings), shared->catalog->fingerprint);
+}
+
+static uint64_t founders_of(const struct node_config *config, const struct node_roster *roster)
+{
+    uint8_t bytes[sizeof(*roster)];
+
+    return config->joining ? 0 : XXH3_64bits(bytes, (size_t)(roster_put(bytes, roster) - bytes));
+}
+
+void detector_init(struct control *control)
+{
+    control->detector.started_ns = control->now_ns;
+    control->detector.fingerprint = fingerprint_of(control->shared);
+    control->detector.founders = founders_of(control->config, &control->view.roster);
+}
+
+void detector_leave_view(struct control *control)
+{
+    for (unsigned node = 0; node < WIRE_NODES_MAX; node++) {
+        control->detector.neighbours[node].lease_from_ns = 0;
+        if (!has_node(control->view.roster.voters & ~control->view.members, node) ||
+            control->view.id == 0)
+            control->detector.neighbours[node].absent_since_ns = control->now_ns;
+    }
+    control->detector.callers = 0;
+}
+
+void detector_advance(struct control *control, uint64_t elapsed_ns)
 {
     /* Time in which this thread was descheduled says nothing about the others. */
-    uint64_t listened_ns = earliest(now_ns - control->now_ns, 2 * beat_period_ns(control));
+    uint64_t listened_ns = earliest(elapsed_ns, 2 * beat_period_ns(control));
 
-    control->now_ns = now_ns;
     for (unsigned node = 0; node < WIRE_NODES_MAX; node++)
-        control->neighbours[node].silent_ns += listened_ns;
+        control->detector.neighbours[node].silent_ns += listened_ns;
 }
 
 static bool is_heard(const struct control *control, const struct neighbour *neighbour)
@@ -45,13 +96,14 @@ static bool is_heard(const struct control *control, const struct neighbour *neig
 
 static uint64_t known_nodes(const struct control *control)
 {
-    return roster_known(&control->view.roster) | control->callers;
+    return roster_known(&control->view.roster) | control->detector.callers;
 }
 
 static struct address address_of(const struct control *control, unsigned node)
 {
-    return has_node(control->callers, node) ? control->neighbours[node].caller_address
-                                            : control->view.roster.addresses[node];
+    return has_node(control->detector.callers, node)
+               ? control->detector.neighbours[node].caller_address
+               : control->view.roster.addresses[node];
 }
 
 uint64_t detector_hears(const struct control *control)
@@ -59,7 +111,7 @@ uint64_t detector_hears(const struct control *control)
     uint64_t nodes = node_bit(control->config->self);
 
     FOR_EACH_NODE (node, known_nodes(control))
-        if (is_heard(control, &control->neighbours[node]))
+        if (is_heard(control, &control->detector.neighbours[node]))
             nodes |= node_bit(node);
     return nodes;
 }
@@ -69,7 +121,7 @@ uint64_t detector_mismatched(const struct control *control)
     uint64_t nodes = 0;
 
     FOR_EACH_NODE (node, known_nodes(control)) {
-        uint64_t heard_ns = control->neighbours[node].mismatch_ns;
+        uint64_t heard_ns = control->detector.neighbours[node].mismatch_ns;
 
         if (heard_ns != 0 && control->now_ns - heard_ns < 5 * control->config->failure_timeout_ns)
             nodes |= node_bit(node);
@@ -79,7 +131,8 @@ uint64_t detector_mismatched(const struct control *control)
 
 const struct heartbeat *detector_heartbeat(const struct control *control, uint64_t node)
 {
-    return node == control->config->self ? &control->sent : &control->neighbours[node].last;
+    return node == control->config->self ? &control->detector.sent
+                                         : &control->detector.neighbours[node].last;
 }
 
 /* A start with a clock that was set back has a smaller incarnation, and must wait for silence. */
@@ -94,30 +147,31 @@ static bool is_stale(const struct control *control, const struct neighbour *neig
 /* Nodes that were configured with other lists of nodes must not form a cluster together. */
 static bool is_alike(const struct control *control, const struct heartbeat *heartbeat)
 {
-    bool forming = control->view.id == 0 && heartbeat->view == 0 && control->founders != 0 &&
-                   heartbeat->founders != 0 && control->forced == 0;
+    bool forming = control->view.id == 0 && heartbeat->view == 0 &&
+                   control->detector.founders != 0 && heartbeat->founders != 0 &&
+                   control->orders.forced == 0;
 
-    return heartbeat->fingerprint == control->fingerprint &&
-           (!forming || heartbeat->founders == control->founders);
+    return heartbeat->fingerprint == control->detector.fingerprint &&
+           (!forming || heartbeat->founders == control->detector.founders);
 }
 
 /* A blank node's file may be older than the roster, and must not hide the leader from it. */
 void detector_note_caller(struct control *control, const struct heartbeat *heartbeat,
                           struct address from)
 {
-    struct neighbour *neighbour = &control->neighbours[heartbeat->node];
+    struct neighbour *neighbour = &control->detector.neighbours[heartbeat->node];
 
     if (control->view.id != 0 || heartbeat->view == 0 || heartbeat->node == control->config->self ||
         (is_heard(control, neighbour) && address_of(control, heartbeat->node).ip != from.ip))
         return;
-    control->callers |= node_bit(heartbeat->node);
+    control->detector.callers |= node_bit(heartbeat->node);
     neighbour->caller_address = from;
 }
 
 void detector_receive(struct control *control, const struct heartbeat *heartbeat,
                       struct address from, uint64_t received_ns)
 {
-    struct neighbour *neighbour = &control->neighbours[heartbeat->node];
+    struct neighbour *neighbour = &control->detector.neighbours[heartbeat->node];
 
     if (heartbeat->node == control->config->self ||
         !has_node(known_nodes(control), heartbeat->node) ||
@@ -131,7 +185,7 @@ void detector_receive(struct control *control, const struct heartbeat *heartbeat
         return;
     /* A node that has just taken up a view is granted its lease at once. */
     if (heartbeat->view != neighbour->last.view || heartbeat->standing != neighbour->last.standing)
-        control->beat_ns = 0;
+        control->detector.beat_ns = 0;
     neighbour->last = *heartbeat;
     neighbour->received_ns = received_ns;
     neighbour->silent_ns = 0;
@@ -152,11 +206,11 @@ void detector_update_lease(struct control *control)
 
     /* The latest time for which a majority, with this node, has granted. */
     FOR_EACH_NODE (node, control->standing == STANDING_SERVING ? control->view.members : 0) {
-        uint64_t from_ns = control->neighbours[node].lease_from_ns;
+        uint64_t from_ns = control->detector.neighbours[node].lease_from_ns;
         uint64_t grantors = node_bit(control->config->self);
 
         FOR_EACH_NODE (other, control->view.members)
-            if (control->neighbours[other].lease_from_ns >= from_ns)
+            if (control->detector.neighbours[other].lease_from_ns >= from_ns)
                 grantors |= node_bit(other);
         if (from_ns != 0 && is_majority(&control->view.roster, grantors) &&
             until_ns < from_ns + lease_ns(control))
@@ -170,20 +224,21 @@ void detector_update_lease(struct control *control)
 uint64_t detector_leases_end_ns(const struct control *control)
 {
     /* An earlier incarnation's grants are unknown, and as binding. The first view follows none. */
-    uint64_t end_ns = control->view.id > 1 ? control->started_ns + grant_ns(control) : 0;
+    uint64_t end_ns = control->view.id > 1 ? control->detector.started_ns + grant_ns(control) : 0;
 
     FOR_EACH_NODE (node, ~control->view.members)
-        if (end_ns < control->neighbours[node].granted_until_ns)
-            end_ns = control->neighbours[node].granted_until_ns;
+        if (end_ns < control->detector.neighbours[node].granted_until_ns)
+            end_ns = control->detector.neighbours[node].granted_until_ns;
     return end_ns;
 }
 
 static void send_to(struct control *control, unsigned node)
 {
-    struct neighbour *neighbour = &control->neighbours[node];
-    struct note note = {
-        .kind = NOTE_HEARTBEAT,
-        .heartbeat = {.body = control->sent, .address = address_of(control, node), .to = node}};
+    struct neighbour *neighbour = &control->detector.neighbours[node];
+    struct note note = {.kind = NOTE_HEARTBEAT,
+                        .heartbeat = {.body = control->detector.sent,
+                                      .address = address_of(control, node),
+                                      .to = node}};
 
     if (control->standing == STANDING_SERVING && neighbour->last.view == control->view.id &&
         neighbour->last.standing <= STANDING_SERVING &&
@@ -213,29 +268,32 @@ uint64_t detector_beat(struct control *control)
     struct heartbeat heartbeat = {
         .node = (uint8_t)config->self,
         .standing = (uint8_t)control->standing,
-        .wants_change = control->wants_change,
-        .copied = count_nodes(control->copied) == config->lcores,
-        .retiring = control->retiring,
-        .log_state = (uint8_t)control->log_state,
+        .wants_change = control->planner.wants_change,
+        .copied = count_nodes(control->lcores.copied) == config->lcores,
+        .retiring = control->orders.retiring,
+        .log_state = (uint8_t)control->logs.state,
         .view = control->view.id,
-        .fingerprint = control->fingerprint,
-        .founders = control->founders,
+        .fingerprint = control->detector.fingerprint,
+        .founders = control->detector.founders,
         .incarnation = control->shared->incarnation,
-        .log_id = control->log_id,
-        .sent_ns =
-            control->now_ns > control->sent.sent_ns ? control->now_ns : control->sent.sent_ns + 1,
+        .log_id = control->logs.id,
+        .sent_ns = control->now_ns > control->detector.sent.sent_ns
+                       ? control->now_ns
+                       : control->detector.sent.sent_ns + 1,
         .hears = detector_hears(control),
-        .report = control->standing == STANDING_OUTSIDE ? control->survey : control->report,
+        .report =
+            control->standing == STANDING_OUTSIDE ? control->logs.report : control->lcores.report,
     };
 
-    memcpy(heartbeat.gossip, control->gossip, sizeof(heartbeat.gossip));
-    if (control->now_ns < control->beat_ns && !says_more(&heartbeat, &control->sent))
-        return control->beat_ns;
-    control->sent = heartbeat;
-    control->beat_ns = control->now_ns + beat_period_ns(control);
+    memcpy(heartbeat.gossip, control->raft.gossip, sizeof(heartbeat.gossip));
+    if (control->now_ns < control->detector.beat_ns &&
+        !says_more(&heartbeat, &control->detector.sent))
+        return control->detector.beat_ns;
+    control->detector.sent = heartbeat;
+    control->detector.beat_ns = control->now_ns + beat_period_ns(control);
     FOR_EACH_NODE (node, others)
         send_to(control, (unsigned)node);
     if (others != 0)
         control->shared->host.wake_lcore(control->shared->host.context, 0);
-    return control->beat_ns;
+    return control->detector.beat_ns;
 }

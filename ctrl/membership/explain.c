@@ -23,13 +23,13 @@ static void explain_loss(const struct control *control, const struct census *cen
             "no copy of partition %d is left: it was on node %s, now silent or restarted empty; "
             "if it is gone for good, empty every data_dir to start afresh",
             lost, node_list(view->placement[lost].replicas, nodes));
-    } else if (control->log_state == LOG_UNSURVEYED &&
+    } else if (control->logs.state == LOG_UNSURVEYED &&
                !has_node(census->present, control->config->self)) {
         SAY(status, "node %u is reading its log", control->config->self + 1);
     } else if (census->surveying != 0) {
         SAY(status, "node %s is reading its log", node_list(census->surveying, nodes));
-    } else if (control->damage[0] != '\0') {
-        SAY(status, "%s", control->damage);
+    } else if (control->logs.damage[0] != '\0') {
+        SAY(status, "%s", control->logs.damage);
     } else if (lost >= 0) {
         SAY(status,
             "no copy of partition %d is left: it was on node %s, now silent or without a sound log",
@@ -58,12 +58,12 @@ void control_explain(const struct control *control, struct status *status)
     struct node_roster roster;
     char nodes[NODE_LIST_SIZE];
 
-    control_roster(control, &roster);
+    orders_roster(control, &roster);
     status->refusing = true;
     if (mismatched != 0 && !member)
         SAY(status, "this node's settings, tables or procedures differ from those of node %s",
             node_list(mismatched, nodes));
-    else if ((control->callers & census.heard) != 0)
+    else if ((control->detector.callers & census.heard) != 0)
         SAY(status, "this node has no view yet, and waits for Raft's leader to send the log");
     else if (!has_node(roster_known(&roster), config->self) || (config->joining && view->id == 0))
         SAY(status, "this node is not in the cluster: add it with 'scarctl node add'");
@@ -75,7 +75,7 @@ void control_explain(const struct control *control, struct status *status)
         explain_loss(control, &census, status);
     else if (view->id == 0)
         SAY(status, "the cluster has not formed yet");
-    else if (control->retiring && !member)
+    else if (control->orders.retiring && !member)
         SAY(status, "this node is shutting down");
     else if (!member)
         SAY(status, "this node is not in the view, and waits to join it");

@@ -5,7 +5,9 @@ node_sources += files(
   'detector.c',
   'explain.c',
   'health.c',
+  'logs.c',
   'next_view.c',
+  'orders.c',
   'placement.c',
   'planner.c',
 )

@@ -101,7 +101,7 @@ uint64_t nodes_given_up(const struct control *control, uint64_t members)
     uint64_t given_up = view->given_up;
 
     FOR_EACH_NODE (node, view->id != 0 ? view->roster.voters & ~view->members : 0)
-        if (control->now_ns - control->neighbours[node].absent_since_ns >=
+        if (control->now_ns - control->detector.neighbours[node].absent_since_ns >=
             control->config->rebuild_after_ns)
             given_up |= node_bit(node);
     return given_up & ~members & view->roster.voters;
@@ -111,10 +111,11 @@ uint64_t nodes_given_up(const struct control *control, uint64_t members)
 static void ordered_roster(const struct control *control, struct node_roster *roster)
 {
     *roster = control->view.roster;
-    if (control->now_ns < control->order_until_ns && control->order_version == roster->version)
-        roster_order(roster, &control->order, control->config, control->view.members);
-    if (control->forced != 0)
-        roster_keep(roster, control->forced);
+    if (control->now_ns < control->orders.until_ns &&
+        control->orders.roster_version == roster->version)
+        roster_order(roster, &control->orders.latest, control->config, control->view.members);
+    if (control->orders.forced != 0)
+        roster_keep(roster, control->orders.forced);
 }
 
 /* Admits one invited node, or removes one that has nothing left. False if there is neither. */
@@ -142,11 +143,11 @@ static bool same_roles(const struct node_roster *a, const struct node_roster *b)
 }
 
 /* Tries for all that is wished, and then for less. */
-static bool choose_members(struct control *control, const struct census *census, uint64_t holders)
+static bool choose_members(const struct control *control, const struct census *census,
+                           uint64_t holders, struct view *next)
 {
     uint64_t nodes = holders | census->outside;
     uint64_t staying = nodes & ~census->retiring;
-    struct view *next = &control->next;
     struct node_roster ordered;
 
     ordered_roster(control, &ordered);
@@ -164,12 +165,11 @@ static bool choose_members(struct control *control, const struct census *census,
     return next->members != 0;
 }
 
-bool draft_view(struct control *control, const struct census *census, uint64_t holders, bool cold)
+bool draft_view(const struct control *control, const struct census *census, uint64_t holders,
+                bool cold, struct view *next)
 {
-    struct view *next = &control->next;
-
     next->cold = cold;
-    if (!choose_members(control, census, holders))
+    if (!choose_members(control, census, holders, next))
         return false;
     next->survivors = next->members & holders;
     if (cold) {

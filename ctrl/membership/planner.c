@@ -8,6 +8,18 @@
 #define FORMING_TIMEOUTS 10 /* a first or cold view waits this long for all nodes */
 #define STUCK_TIMEOUTS 3
 
+void planner_init(struct control *control, uint64_t seed)
+{
+    control->planner.random = random_stream(seed, 0);
+}
+
+void planner_enter_view(struct control *control)
+{
+    control->planner.wants_change = false;
+    control->planner.proposed_ns = 0;
+    control->planner.partial_since_ns = 0;
+}
+
 /* The open epoch commits only if every survivor holds all of it (hazard 4). */
 void settle_fate(const struct report *report, struct view *next)
 {
@@ -22,11 +34,11 @@ void settle_fate(const struct report *report, struct view *next)
 static void propose(struct control *control)
 {
     const struct node_host *host = &control->shared->host;
-    struct view *next = &control->next;
+    struct view *next = &control->planner.next;
     struct report report = REPORT_EMPTY;
 
     next->id = control->view.id + 1;
-    next->session = random_next(&control->random);
+    next->session = random_next(&control->planner.random);
     FOR_EACH_NODE (node, next->members) {
         next->incarnations[node] = detector_heartbeat(control, node)->incarnation;
         next->log_ids[node] = detector_heartbeat(control, node)->log_id;
@@ -39,8 +51,8 @@ static void propose(struct control *control)
         cut_settle(control, &report, next);
     else
         settle_fate(&report, next);
-    control->proposed_ns = control->now_ns;
-    host->propose(host->context, control->entry, view_encode(next, control->entry));
+    control->planner.proposed_ns = control->now_ns;
+    host->propose(host->context, control->planner.entry, view_encode(next, control->planner.entry));
 }
 
 /* True once a condition has held for this long without a break. */
@@ -62,15 +74,15 @@ static bool has_lasted(const struct control *control, uint64_t *since_ns, bool c
 static int draft_successor(struct control *control, const struct census *census)
 {
     const struct view *view = &control->view;
-    const struct view *next = &control->next;
+    struct view *next = &control->planner.next;
 
-    if (draft_view(control, census, census->fenced, false)) {
+    if (draft_view(control, census, census->fenced, false, next)) {
         if (view->id == 0)
             return next->members != view->roster.voters ? FORMING_TIMEOUTS : 0;
         return (census->present & ~next->members & ~departing(census, next)) != 0;
     }
     if (!control->config->on_disk || view->id == 0 ||
-        !draft_view(control, census, census->fenced | census->restarted, true))
+        !draft_view(control, census, census->fenced | census->restarted, true, next))
         return -1;
     /* A node that is left out must copy everything again. */
     return (view->members & ~next->members & next->roster.voters) != 0 ? FORMING_TIMEOUTS : 0;
@@ -86,14 +98,14 @@ static bool replace_view(struct control *control, const struct census *census)
 
     int wait = draft_successor(control, census);
 
-    if (wait >= 0 && control->next.cold && census->surveying != 0)
+    if (wait >= 0 && control->planner.next.cold && census->surveying != 0)
         return true;
 
-    bool waited = has_lasted(control, &control->partial_since_ns, wait > 0,
+    bool waited = has_lasted(control, &control->planner.partial_since_ns, wait > 0,
                              timeout_ns * (uint64_t)(wait > 0 ? wait : 0));
 
-    if ((wait == 0 || waited) &&
-        (control->proposed_ns == 0 || control->now_ns - control->proposed_ns >= timeout_ns / 2))
+    if ((wait == 0 || waited) && (control->planner.proposed_ns == 0 ||
+                                  control->now_ns - control->planner.proposed_ns >= timeout_ns / 2))
         propose(control);
     return wait >= 0;
 }
@@ -116,7 +128,7 @@ static bool has_news(const struct control *control, const struct census *census)
     for (unsigned p = 0; p < view->partition_count; p++)
         joining |= view->placement[p].joining;
     return census->outside != 0 || census->retiring != 0 || view->roster.leaving != 0 ||
-           (joining & census->copied) != 0 || control->now_ns < control->order_until_ns ||
+           (joining & census->copied) != 0 || control->now_ns < control->orders.until_ns ||
            nodes_given_up(control, view->members) != view->given_up;
 }
 
@@ -124,9 +136,9 @@ static bool has_news(const struct control *control, const struct census *census)
 static bool can_improve(struct control *control, const struct census *census)
 {
     const struct view *view = &control->view;
-    const struct view *next = &control->next;
+    struct view *next = &control->planner.next;
 
-    if (!has_news(control, census) || !draft_view(control, census, census->present, false) ||
+    if (!has_news(control, census) || !draft_view(control, census, census->present, false, next) ||
         (view->members & ~next->survivors & ~departing(census, next)) != 0)
         return false;
     return next->members != view->members || next->roster.version != view->roster.version ||
@@ -137,9 +149,9 @@ static bool can_improve(struct control *control, const struct census *census)
 static void pass_leadership_on(struct control *control)
 {
     uint64_t others = control->view.roster.voters & ~node_bit(control->config->self);
-    unsigned skipped = others != 0 ? control->transfers++ % count_nodes(others) : 0;
+    unsigned skipped = others != 0 ? control->planner.transfers++ % count_nodes(others) : 0;
 
-    control->stuck_since_ns = 0;
+    control->planner.stuck_since_ns = 0;
     FOR_EACH_NODE (node, others)
         if (skipped-- == 0)
             control->shared->host.transfer_leadership(control->shared->host.context,
@@ -152,9 +164,9 @@ void planner_poll(struct control *control)
     const struct view *view = &control->view;
 
     if (!host->is_raft_leader(host->context)) {
-        control->proposed_ns = 0;
-        control->partial_since_ns = 0;
-        control->stuck_since_ns = 0;
+        control->planner.proposed_ns = 0;
+        control->planner.partial_since_ns = 0;
+        control->planner.stuck_since_ns = 0;
         return;
     }
 
@@ -166,9 +178,10 @@ void planner_poll(struct control *control)
     } else {
         stuck = census.present != view->members ||
                 (detector_heartbeat(control, view_leader(view))->hears & ~census.heard) != 0;
-        control->wants_change = control->wants_change || can_improve(control, &census);
+        control->planner.wants_change =
+            control->planner.wants_change || can_improve(control, &census);
     }
-    if (has_lasted(control, &control->stuck_since_ns, stuck,
+    if (has_lasted(control, &control->planner.stuck_since_ns, stuck,
                    STUCK_TIMEOUTS * control->config->failure_timeout_ns))
         pass_leadership_on(control);
 }

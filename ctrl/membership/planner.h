@@ -24,6 +24,11 @@ struct census {
     bool changing;
 };
 
+void planner_init(struct control *control, uint64_t seed);
+
+/* Forgets its plans for the view that has just been replaced. */
+void planner_enter_view(struct control *control);
+
 /* On the Raft leader, proposes the next view if one is due. */
 void planner_poll(struct control *control);
 
@@ -35,10 +40,11 @@ struct census take_census(const struct control *control);
 uint64_t nodes_given_up(const struct control *control, uint64_t members);
 
 /*
- * Drafts control->next, all but its fate, from the nodes outside and from `holders`, whose rows are
+ * Drafts `next`, all but its fate, from the nodes outside and from `holders`, whose rows are
  * in memory or, if `cold`, on disk. False if no view is possible.
  */
-bool draft_view(struct control *control, const struct census *census, uint64_t holders, bool cold);
+bool draft_view(const struct control *control, const struct census *census, uint64_t holders,
+                bool cold, struct view *next);
 
 /* The nodes that leave by their own or the operator's wish. */
 static inline uint64_t departing(const struct census *census, const struct view *next)
