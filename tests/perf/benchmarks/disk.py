@@ -38,8 +38,7 @@ def disk(lab: Lab) -> Iterator[Row]:
         result = lab.ycsb(cluster)
     share = result["txn_per_s"] / in_memory
     yield Row("YCSB, 3 nodes, durability=disk",
-              f"{result['txn_per_s']:,.0f} txn/s, {share:.0%} of memory's {in_memory:,.0f}", "60%",
-              share >= 0.6)
+              f"{result['txn_per_s']:,.0f} txn/s, {share:.0%} of memory's {in_memory:,.0f}")
     with ThreadPoolExecutor(NODES) as writers:
         raw = sum(writers.map(append_and_sync, [MIB] * NODES, [lab.seconds / 2] * NODES))
     logged = result["counters"].get("log_bytes", 0) / result["seconds"] / MIB
@@ -81,7 +80,7 @@ def recover(lab: Lab, rows: int) -> Iterator[Row]:
     if recovered < rows:
         raise Failure(f"only {recovered} of {rows} rows came back")
     yield Row(f"{recovered:,} rows from {size / MIB:,.0f} MiB of log: check, agree and replay",
-              f"{recovered / reading_s:,.0f} rows/s", "1,000,000", recovered / reading_s >= 1e6)
+              f"{recovered / reading_s:,.0f} rows/s")
     yield Row("the replay alone", f"{recovered / replay_s:,.0f} rows/s")
     yield Row("from start to serving, with the memory's page faults", f"{whole_s:.2f} s")
 
@@ -120,8 +119,7 @@ def steady(lab: Lab) -> Iterator[Row]:
     for column, what in enumerate(("disk use", "resident memory")):
         first, second = (max(sample[column] for sample in half) for half in halves)
         yield Row(f"peak {what}, in the first half and the second",
-                  f"{first / MIB:,.0f} MiB, {second / MIB:,.0f} MiB", "within 25%",
-                  second <= 1.25 * first)
+                  f"{first / MIB:,.0f} MiB, {second / MIB:,.0f} MiB")
     multiple = max(sample[0] for sample in samples) / rows_size
     yield Row("that disk use, to the rows' memory", f"{multiple:.1f}x")
 

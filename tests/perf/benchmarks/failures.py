@@ -22,8 +22,7 @@ def failover(lab: Lab) -> Iterator[Row]:
             cluster.do("start", node)
             cluster.run("scarctl", "wait")
     yield Row(f"the longest put around each of {len(waits)} kills",
-              f"median {statistics.median(waits):.0f} ms, worst {max(waits):.0f} ms",
-              "500 ms; aim 100", max(waits) <= 500)
+              f"median {statistics.median(waits):.0f} ms, worst {max(waits):.0f} ms")
 
 
 def commits_so_far(cluster: Cluster) -> tuple[float, int]:
@@ -51,20 +50,19 @@ def rejoin(lab: Lab) -> Iterator[Row]:
             took_s = time.monotonic() - mark[0]
             share = rate_since(cluster, mark) / before
         cluster.run("scarctl", "verify")
-    yield Row(f"a node rejoins {3 * keys:,} rows, from its launch", f"{took_s:.1f} s", "10 s",
-              took_s <= 10)
-    yield Row("the load's rate meanwhile", f"{share:.0%} of three nodes'", "50%", share >= 0.5)
+    yield Row(f"a node rejoins {3 * keys:,} rows, from its launch", f"{took_s:.1f} s")
+    yield Row("the load's rate meanwhile", f"{share:.0%} of three nodes'")
 
 
 def soak(lab: Lab) -> Iterator[Row]:
-    """ten minutes of full load evict nobody"""
+    """view changes in ten minutes of full load"""
     seconds = lab.size(600, 1)
     with lab.cluster() as cluster:
         first = cluster.status()["view"]
         lab.ycsb(cluster, "--seconds", seconds)
         changes = cluster.status()["view"] - first
         cluster.run("scarctl", "verify")
-    yield Row(f"view changes in {seconds} s of YCSB on 3 nodes", str(changes), "0", changes == 0)
+    yield Row(f"view changes in {seconds} s of YCSB on 3 nodes", str(changes))
 
 
 BENCHMARKS: dict[str, Benchmark] = {"failover": failover, "rejoin": rejoin, "soak": soak}

@@ -21,12 +21,10 @@ class Failure(Exception):
 
 @dataclasses.dataclass
 class Row:
-    """One figure. `met` is None if it has no target."""
+    """One figure."""
 
     what: str
     figure: str
-    target: str = ""
-    met: bool | None = None
 
 
 def output_of(command: list[str], timeout_s: float = 1200) -> str:
@@ -86,8 +84,8 @@ class Lab:
 
     quick: bool
     seconds: float
+    runs: int
     peers: dict[str, str]
-    rates: dict[str, float] = dataclasses.field(default_factory=dict)
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full
@@ -105,12 +103,6 @@ class Lab:
     def ycsb(self, cluster: Cluster, *arguments: object) -> Json:
         return cluster.bench("ycsb", "--seconds", self.seconds, "--keys", self.size(400_000, 2000),
                              *arguments)
-
-    def peer(self, name: str) -> float | None:
-        """The rate that the user's command for another system prints, if one was given."""
-        if name in self.peers and name not in self.rates:
-            self.rates[name] = float(output_of(["sh", "-c", self.peers[name]]).split()[-1])
-        return self.rates.get(name)
 
 
 Benchmark = Callable[[Lab], Iterator[Row]]

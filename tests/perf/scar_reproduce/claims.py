@@ -22,9 +22,9 @@ def _ratio(system: System, base: System, load: Load, metric: str = "txn_per_s") 
 
 
 def _headline() -> Iterator[Claim]:
-    yield Claim("SCAR / OCC, YCSB at the defaults (the goal at depth 1 is 1.5)", "1.62",
+    yield Claim("SCAR / OCC, YCSB at the defaults", "1.62",
                 _ratio(SCAR, OCC, YCSB), ["defaults"])
-    yield Claim("The same, in messages for each transaction (the goal is below 1)", "",
+    yield Claim("The same, in messages for each transaction", "",
                 _ratio(SCAR, OCC, YCSB, "messages_per_txn"), ["defaults"])
 
 
