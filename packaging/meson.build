@@ -29,8 +29,21 @@ install_subdir('../apps/cluster/scar_cluster', install_dir: scar_data,
 install_symlink('scar-cluster', pointing_to: '..' / scar_data / 'cluster',
   install_dir: get_option('bindir'))
 
-install_data('../README.md', install_dir: scar_docs)
+# The manual keeps the checkout's shape, so that its links lead to the same files in both.
+fs = import('fs')
+top_pages = ['README.md']
+foreach after_link_text : fs.read('../README.md').split('](')
+  target = after_link_text.split(')')[0].split('#')[0]
+  if not target.contains('/') and target not in top_pages and fs.is_file('..' / target)
+    top_pages += target
+  endif
+endforeach
+foreach page : top_pages
+  install_data('..' / page, install_dir: scar_docs)
+endforeach
 install_subdir('../docs', install_dir: scar_docs, exclude_directories: 'man')
 install_subdir('../examples', install_dir: scar_docs, exclude_files: 'meson.build')
 install_subdir('../monitoring', install_dir: scar_docs)
-install_data('../apps/scard/scard.conf', install_dir: scar_docs / 'examples')
+foreach folder : ['examples', 'apps/scard']
+  install_data('../apps/scard/scard.conf', install_dir: scar_docs / folder)
+endforeach

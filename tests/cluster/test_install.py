@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 
+import links
 import pytest
 
 CHECKOUT = pathlib.Path(__file__).resolve().parents[2]
@@ -88,9 +89,15 @@ def test_the_readme_keeps_a_cluster(tmp_path):
     assert output.endswith("hello\nb'hello'\n")
 
 
-def test_every_link_in_the_manual_leads_somewhere():
-    broken = [(page.name, target)
-              for page in [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md")]
-              for target in re.findall(r"\]\(([^):#]+)[#)]", page.read_text())
-              if not (page.parent / target).exists()]
-    assert broken == []
+def test_every_link_in_the_installed_manual_leads_somewhere(installed):
+    manual = installed[0] / "share/doc/scar"
+    assert {page.name for page in CHECKOUT.glob("docs/*.md")} | {"README.md"} <= {
+        page.name for page in links.pages(manual)}
+    assert links.dead(manual) == []
+
+
+def test_the_man_pages_name_installed_files(installed):
+    named = {path for page in CHECKOUT.glob("docs/man/*.scd")
+             for path in re.findall(r"_/usr/(share/[\w/.-]+)_", page.read_text())}
+    assert "share/doc/scar/docs/settings.md" in named
+    assert [path for path in named if not (installed[0] / path).exists()] == []
