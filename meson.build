@@ -3,7 +3,7 @@ project('scar', 'c',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
   default_options: ['c_std=gnu11', 'warning_level=2', 'werror=true', 'optimization=3',
-                    'debug=true', 'b_lto=true'])
+                    'debug=true', 'b_lto=true', 'b_ndebug=false'])
 
 cc = meson.get_compiler('c')
 add_project_arguments(

@@ -1,5 +1,6 @@
 # Helpers that depend on nothing else in the project. libscar holds some of them.
-base_lib = static_library('base', 'address.c', 'histogram.c', 'log.c', 'nodes.c', 'text.c',
+base_lib = static_library('base',
+  'address.c', 'histogram.c', 'invariant.c', 'log.c', 'nodes.c', 'text.c',
   'text_reader.c',
   include_directories: root_include, dependencies: bsd_dep,
   pic: true, gnu_symbol_visibility: 'hidden')

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/invariant.h"
 #include "base/units.h"
 #include "client/core.h"
 
@@ -146,6 +147,7 @@ static void withdraw(struct scar_client *client, struct request *request)
         break;
     case REQUEST_SENT:
         TAILQ_REMOVE(&request->channel->sent, request, entry);
+        assert(*tagged(client, request->header.tag) == request);
         *tagged(client, request->header.tag) = NULL;
         break;
     }
@@ -196,6 +198,7 @@ void request_stamp(struct scar_client *client, struct request *request)
     } while (header->tag == TAG_PROBE || *tagged(client, header->tag) != NULL);
     *tagged(client, header->tag) = request;
 
+    assert(!request->in_doubt || header->identity.sequence != 0); /* a retry keeps its identity */
     if (request->in_doubt)
         header->flags |= WIRE_REPEAT;
     if (header->identity.sequence == 0 &&

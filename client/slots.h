@@ -13,6 +13,7 @@
 /* Starts zeroed. Each home has a stack of free slots; a link holds a slot plus one, or 0. */
 struct slots {
     unsigned created;
+    unsigned in_use;
     uint16_t top[WIRE_PARTITIONS_MAX];
     uint16_t below[SLOTS_MAX];
 };

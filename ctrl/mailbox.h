@@ -4,9 +4,9 @@
  */
 #pragma once
 
-#include <assert.h>
 #include <stdatomic.h>
 
+#include "base/invariant.h"
 #include "client/wire/wire.h"
 #include "ctrl/health.h"
 #include "ctrl/heartbeat.h"

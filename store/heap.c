@@ -5,11 +5,13 @@
  */
 #include "store/heap.h"
 
-#include <assert.h>
 #include <string.h>
+
+#include "base/invariant.h"
 
 #if defined(__SANITIZE_ADDRESS__)
 #include <sanitizer/asan_interface.h>
+
 #define BOOKKEEPING __attribute__((no_sanitize_address))
 #else
 #define ASAN_POISON_MEMORY_REGION(address, size) ((void)(address), (void)(size))

@@ -1,6 +1,6 @@
 #include "store/index.h"
 
-#include <assert.h>
+#include "base/invariant.h"
 
 #define SEGMENT_ROWS_SPLIT (SEGMENT_ROWS_MAX * 5 / 6)
 #define DEPTH_MAX 24

@@ -16,6 +16,7 @@
 
 #define ROW_KEY_MAX ((1U << 11) - 1)
 #define ROW_VALUE_MAX ((1U << 21) - 1)
+#define ROW_EPOCH_LIMIT (1ULL << 48)
 #define ROW_READERS_MAX ((1U << 12) - 1)
 
 /* Keys of these sizes are hashed, compared and copied as two words. */
@@ -24,6 +25,9 @@
 
 /* The rts of a row that can never be written again. */
 #define TS_FOREVER UINT64_MAX
+
+/* No finite timestamp from another node or from a disk may reach this, so none ever wraps. */
+#define TS_LIMIT (1ULL << 62)
 
 /* Cursors and digests rest on key_hash(), so nodes that differ in this cannot share a cluster. */
 #define KEY_HASH_VERSION 1

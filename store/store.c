@@ -1,6 +1,6 @@
 #include "store/store.h"
 
-#include <assert.h>
+#include "base/invariant.h"
 
 #define SWEEP_PREFETCH 8
 
@@ -196,6 +196,7 @@ struct row *store_write(struct store *store, const struct key *key, struct row *
 {
     bool deletes = image->value == NULL;
 
+    assert(row == NULL || !row->retired);
     if (row == NULL)
         row = store_add_placeholder(store, key, image->size);
     if (row == NULL || !undo_has_room(&store->undo, WRITE_UNDO_SIZE))
@@ -290,6 +291,7 @@ static void sweep(struct store *store, uint64_t next_epoch)
 {
     struct undo_log *log = &store->undo;
 
+    assert(next_epoch > store->epoch);
     for (size_t i = 0; i < log->sweep_count; i++) {
         const struct sweep_entry *entry = undo_sweep_entry(log, i);
         struct row *row = heap_address(&store->heap, entry->row);
@@ -308,8 +310,23 @@ static void sweep(struct store *store, uint64_t next_epoch)
     store->epoch = next_epoch;
 }
 
+static bool holds_locks(const struct store *store)
+{
+    const struct undo_log *log = &store->undo;
+    const struct undo_entry *end = undo_at(log, log->logged / UNDO_UNIT);
+
+    for (const struct undo_entry *entry = undo_at(log, 0); entry < end; entry += 1 + entry->units) {
+        const struct row *row = heap_address(&store->heap, entry->row);
+
+        if (!row->retired && (row->locked || row->readers > 0))
+            return true;
+    }
+    return false;
+}
+
 void store_commit(struct store *store, uint64_t next_epoch)
 {
+    assert_costly(!holds_locks(store));
     if (store->config.log != NULL)
         log_commit(store->config.log, store->epoch);
     sweep(store, next_epoch);
@@ -320,6 +337,7 @@ static void restore(struct store *store, const struct undo_entry *entry, struct 
     struct key key = key_of(store, entry->partition, original);
     struct row *current = store_find(store, &key, NULL);
 
+    assert(current != NULL);
     if (current != original) {
         index_replace(&store->space, &store->indexes[entry->partition], key.hash, current,
                       original);

@@ -1,7 +1,6 @@
 #include "txn/clients.h"
 
-#include <assert.h>
-
+#include "base/invariant.h"
 #include "txn/engine.h"
 
 /* One client's share of the queue, so that a flood from it delays the others but little. */

@@ -89,6 +89,12 @@ static void timestamp(struct txn *txn)
     txn->now.cts = cts > crts ? cts : crts;
 }
 
+/* The logical time at which all the reads must hold. */
+static uint64_t read_time(const struct txn *txn)
+{
+    return txn->now.at_snapshot ? txn->now.crts : txn->now.cts;
+}
+
 static bool must_validate(const struct txn *txn, const struct access *access, uint64_t ts)
 {
     if (access->lock != 0 || access->rts == TS_FOREVER || protocol_of(txn) == PROTOCOL_RC)
@@ -114,7 +120,7 @@ static void take_lease(struct txn *txn, struct access *access, enum op_status st
 __attribute__((flatten)) static void validate(struct txn *txn)
 {
     struct engine *engine = txn->engine;
-    uint64_t ts = txn->now.at_snapshot ? txn->now.crts : txn->now.cts;
+    uint64_t ts = read_time(txn);
 
     FOR_EACH_ACCESS (access, txn) {
         uint64_t rts = ts;
@@ -196,6 +202,7 @@ static void unlock(struct txn *txn, struct access *access, uint64_t ts)
 /* Step 4: writes at the primaries, which releases the locks. The reply waits for the epoch. */
 static void commit(struct txn *txn)
 {
+    assert(txn->phase == TXN_REPLICATE);
     FOR_EACH_WRITE (access, txn)
         write_to(txn, access, primary_of(txn, access), OP_EXCLUSIVE);
     if (txn->now.mode == READ_LOCKING)
@@ -208,6 +215,7 @@ static void commit(struct txn *txn)
 /* Every reply is in by now, so no lock can be granted after this (hazard 10). */
 static void abort_attempt(struct txn *txn)
 {
+    assert(txn->phase != TXN_REPLICATE); /* or backups would keep writes that never committed */
     FOR_EACH_ACCESS (access, txn)
         if (access->lock != 0)
             unlock(txn, access, 0);
@@ -252,6 +260,35 @@ static bool has_room_to_replicate(const struct txn *txn)
     return engine_has_buffers(txn->engine, SHARE_REPLIES, txn_replication_size(txn));
 }
 
+static bool read_holds(const struct txn *txn, const struct access *access)
+{
+    if (access->lock != 0 || protocol_of(txn) == PROTOCOL_RC)
+        return true;
+    if (protocol_of(txn) == PROTOCOL_SCAR)
+        return access->wts <= read_time(txn) && read_time(txn) <= access->rts;
+    return access->rts == TS_FOREVER || access_has(access, ACCESS_VALIDATED);
+}
+
+static bool all_reads_hold(const struct txn *txn)
+{
+    FOR_EACH_ACCESS (access, txn)
+        if (is_only_read(access) && !read_holds(txn, access))
+            return false;
+    return true;
+}
+
+/* What steps 1 to 3 have established. Past this point the transaction cannot abort. */
+static void assert_committable(const struct txn *txn)
+{
+    assert(txn->now.cts >= txn->now.crts);
+    FOR_EACH_WRITE (access, txn) {
+        assert(access->lock == OP_EXCLUSIVE);
+        assert(txn->now.cts > access->rts);
+        assert(txn->now.cts > txn->engine->terms.floor);
+    }
+    assert_costly(all_reads_hold(txn));
+}
+
 /*
  * Validation need not wait for the locks: under snapshot isolation crts is already known, and
  * otherwise the local replica's leases give a guess at cts. Whatever the locks then add is made up
@@ -269,8 +306,10 @@ static bool may_go_on(const struct txn *txn)
 
 void txn_advance(struct txn *txn)
 {
+    assert(txn->phase != TXN_IDLE && txn->now.pending == 0);
     if (txn->phase == TXN_EXECUTE && execute(txn)) {
         if (txn->now.mode == READ_SNAPSHOT) {
+            assert(txn->now.writes == 0);
             engine_finish(txn);
             return;
         }
@@ -287,6 +326,7 @@ void txn_advance(struct txn *txn)
         if (may_go_on(txn) && !has_room_to_replicate(txn))
             txn_fail(txn, OP_SHORT);
         if (may_go_on(txn)) {
+            assert_committable(txn);
             detect_anomaly(txn);
             count_validations(txn);
             record_seal(txn);
@@ -302,11 +342,27 @@ void txn_advance(struct txn *txn)
         abort_attempt(txn);
 }
 
+/* S2PL has an acknowledgement due from each backup. Any other row has one request under way. */
+bool txn_expects(const struct txn *txn, const struct access *access, const struct op *reply)
+{
+    bool locks =
+        reply->type == OP_LOCK_REPLY || (reply->type == OP_READ_REPLY && access->lock != 0);
+
+    if (reply->type == OP_WRITE_REPLY)
+        return txn->phase == TXN_REPLICATE;
+    if (txn->phase == TXN_REPLICATE || reply->type != op_reply_type(access->asked))
+        return false;
+    /* A lock comes with a lease that cts can pass. */
+    return !locks || (reply->flags & OP_STATUS_MASK) != OP_OK ||
+           (reply->image.rts >= txn->engine->terms.floor && reply->image.rts != TS_FOREVER);
+}
+
 void txn_take_reply(struct txn *txn, struct access *access, const struct op *reply)
 {
     struct engine *engine = txn->engine;
     enum op_status status = reply->flags & OP_STATUS_MASK;
 
+    access->asked = 0;
     if (reply->type == OP_LOCK_REPLY) {
         take_lock(txn, access, status, &reply->image);
     } else if (reply->type == OP_VALIDATE_REPLY) {

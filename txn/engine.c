@@ -1,8 +1,6 @@
 /* The life of a transaction: admission, batches and the end. */
 #include "txn/engine.h"
 
-#include <assert.h>
-
 #include "base/units.h"
 #include "txn/backoff.h"
 #include "txn/interactive.h"
@@ -115,6 +113,7 @@ void engine_begin_attempt(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
+    assert(engine->terms.admitting); /* DRAINED promises that no attempt follows it */
     txn_reset(txn);
     txn->phase = TXN_EXECUTE;
     engine->scheduler.active++;
@@ -146,6 +145,7 @@ void engine_finish(struct txn *txn)
 {
     struct engine *engine = txn->engine;
 
+    assert(engine->scheduler.active > 0 && engine->scheduler.untimed_count < ENGINE_BATCH);
     engine->scheduler.active--;
     backoff_note_commit(engine);
 
@@ -169,6 +169,7 @@ void engine_retry(struct txn *txn)
     enum op_status failure = txn->now.failure;
     bool refused = failure == OP_FULL || failure == OP_READ_ONLY;
 
+    assert(engine->scheduler.active > 0 && failure != OP_OK);
     engine->scheduler.active--;
     engine->counters.aborts_locked += failure == OP_LOCKED;
     engine->counters.aborts_changed += failure == OP_CHANGED;
@@ -198,6 +199,8 @@ void engine_reset_failure(struct engine *engine)
 
 void engine_open_epoch(struct engine *engine)
 {
+    /* No attempt outlives its epoch (hazard 1). */
+    assert(engine->scheduler.active == 0 && TAILQ_EMPTY(&engine->scheduler.ready));
     engine->scheduler.wants_memory = false;
     engine->counters.epochs_reserved += (engine->terms.epoch_flags & EPOCH_RESERVED) != 0;
     outbox_open_epoch(&engine->outbox);

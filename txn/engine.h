@@ -164,6 +164,13 @@ static inline void engine_count_malformed(struct engine *engine)
     engine->counters.requests_malformed++;
 }
 
+/* Another lcore has sent what makes no sense, so nothing of this epoch can be trusted. */
+static inline void engine_refuse_peer(struct engine *engine)
+{
+    engine_count_malformed(engine);
+    engine_fail(engine);
+}
+
 /* For terms.c, once the terms have changed. */
 void engine_reset_failure(struct engine *engine);
 void engine_open_epoch(struct engine *engine);

@@ -66,6 +66,11 @@ enum op_field {
     FIELD_VALUE = 64, /* to the end of the message */
 };
 
+static inline unsigned op_reply_type(unsigned request_type)
+{
+    return request_type - OP_READ + OP_READ_REPLY;
+}
+
 /* The one definition of each message: a type, flags, and these fields in this order. */
 static inline unsigned op_fields(unsigned type, unsigned flags)
 {
@@ -159,5 +164,7 @@ static inline bool op_get(const uint8_t *data, size_t size, struct op *op)
         op->image.size = (uint32_t)reader.left;
         op->image.value = get_bytes(&reader, reader.left);
     }
-    return reader_done(&reader) && op->key.size <= ROW_KEY_MAX && op->image.size <= ROW_VALUE_MAX;
+    return reader_done(&reader) && op->key.size <= ROW_KEY_MAX && op->image.size <= ROW_VALUE_MAX &&
+           op->image.wts < TS_LIMIT &&
+           (op->image.rts < TS_LIMIT || (op->image.rts == TS_FOREVER && op->type >= OP_READ_REPLY));
 }

@@ -188,6 +188,8 @@ static void release_reply(struct engine *engine, const struct outcome *outcome, 
 
 static void release_chunk(struct engine *engine, const struct outbox_chunk *chunk, enum fate fate)
 {
+    assert(fate != FATE_COMMITTED || chunk->epoch <= engine->terms.acknowledged);
+    assert(fate != FATE_ROLLED_BACK || chunk->epoch > engine->terms.acknowledged);
     for (size_t offset = 0; offset < chunk->used;) {
         const struct outcome *outcome = (const void *)(chunk->entries + offset);
         size_t body_size = 0;

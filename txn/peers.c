@@ -1,6 +1,6 @@
 #include "txn/peers.h"
 
-#include <assert.h>
+#include "base/invariant.h"
 
 static size_t table_size(const struct engine *engine)
 {
@@ -16,6 +16,7 @@ void peers_init(struct engine *engine)
 
 void peers_attach(struct engine *engine, unsigned worker, struct rpc_link *link, uint64_t epoch)
 {
+    assert(worker != engine->self && engine->peers[worker].link == NULL);
     engine->peers[worker] = (struct peer){link, epoch};
     if (link == NULL)
         engine_fail(engine);

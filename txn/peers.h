@@ -38,6 +38,7 @@ static inline uint8_t *peers_queue(struct engine *engine, const struct peer *pee
 /* Queues a message to another lcore. NULL if memory is out, which fails the epoch. */
 static inline uint8_t *peers_reserve(struct engine *engine, unsigned worker, size_t size)
 {
+    assert(worker != engine->self);
     if (engine->peers[worker].epoch != engine->store->epoch)
         peers_announce(engine, worker);
     return peers_queue(engine, &engine->peers[worker], size);
@@ -54,11 +55,12 @@ __attribute__((always_inline)) static inline void peers_send(struct engine *engi
 }
 
 /* Sends a request about one of a transaction's rows, which then waits for the reply. */
-__attribute__((always_inline)) static inline void
-txn_ask(struct txn *txn, const struct access *access, unsigned worker, struct op *op)
+__attribute__((always_inline)) static inline void txn_ask(struct txn *txn, struct access *access,
+                                                          unsigned worker, struct op *op)
 {
     op->tag = (uint32_t)txn->slot << 16 | (uint32_t)(access - txn->accesses);
     op->key = access->key;
+    access->asked = op->type;
     txn->now.pending++;
     peers_send(txn->engine, worker, op);
 }

@@ -90,8 +90,8 @@ static void take_reply(struct engine *engine, const struct op *op)
     struct txn *txn = asker_of(engine, op);
     struct access *access = access_of(txn, op);
 
-    if (access == NULL) {
-        engine_fail(engine);
+    if (!plausible(access != NULL && txn_expects(txn, access, op))) {
+        engine_refuse_peer(engine);
         return;
     }
     txn_take_reply(txn, access, op);
@@ -130,6 +130,24 @@ static bool is_request(const struct op *op)
     return op->type < OP_READ_REPLY;
 }
 
+/* Locks and leases are the primary's alone, and it takes no write but under its lock. */
+static bool is_for_this_replica(const struct engine *engine, const struct op *op)
+{
+    const struct route *route = &engine->terms.routes[op->key.partition];
+    bool is_primary = route->primary == engine->self;
+
+    switch (op->type) {
+    case OP_READ:
+        return op->flags & (OP_SHARED | OP_EXCLUSIVE) ? is_primary : route->whole;
+    case OP_WRITE:
+        return is_primary == ((op->flags & OP_EXCLUSIVE) != 0);
+    case OP_SYNC:
+        return !is_primary;
+    default:
+        return is_primary;
+    }
+}
+
 static bool decode(struct engine *engine, const struct rpc_message *message, struct op *op)
 {
     if (!op_get(message->data, message->size, op))
@@ -138,7 +156,8 @@ static bool decode(struct engine *engine, const struct rpc_message *message, str
         return true;
     if (!store_may_hold(engine->store, op->key.partition) ||
         !engine->terms.routes[op->key.partition].local ||
-        op->key.table >= engine->config.catalog->table_count)
+        op->key.table >= engine->config.catalog->table_count ||
+        !plausible(is_for_this_replica(engine, op)))
         return false;
     op->key.hash = store_hash(engine->store, &op->key);
     return true;
@@ -154,8 +173,7 @@ void engine_receive(struct engine *engine, unsigned worker, const struct rpc_mes
 
     for (unsigned i = 0; i < count; i++) {
         if (!decode(engine, &messages[i], &ops[i])) {
-            engine->counters.requests_malformed++;
-            engine_fail(engine);
+            engine_refuse_peer(engine);
             return;
         }
         rows[i] = NULL;

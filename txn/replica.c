@@ -32,6 +32,7 @@ static enum op_status take_lock(struct engine *engine, const struct key *key, st
         return OP_SHORT;
     if ((*row)->locked || (*row)->readers >= (lock == OP_SHARED ? ROW_READERS_MAX : 1))
         return OP_LOCKED;
+    assert(!(*row)->retired);
     if (!store_note_lock(engine->store, *row))
         return OP_SHORT;
     if (lock == OP_SHARED)
@@ -129,11 +130,15 @@ enum op_status primary_lock(struct engine *engine, const struct key *key, struct
             return OP_LOCKED;
         found->readers = 0;
         found->locked = true;
-    } else if (found == NULL || !(flags & OP_EXCLUSIVE)) {
+    } else if (found != NULL && (flags & OP_EXCLUSIVE)) {
+        if (!plausible(found->locked))
+            return OP_LOCKED;
+    } else {
         status = take_lock(engine, key, row, OP_EXCLUSIVE, image->size);
         if (status != OP_OK)
             return status;
     }
+    assert((*row)->locked);
     image->wts = (*row)->wts;
     image->rts = leased_until(engine, (*row)->rts);
     return OP_OK;
@@ -203,8 +208,10 @@ void primary_unlock(struct engine *engine, const struct key *key, struct row *hi
 {
     struct row *row = store_find(engine->store, key, hint);
 
-    if (row == NULL)
+    if (!plausible(row != NULL && (lock & OP_SHARED ? row->readers > 0 : row->locked))) {
+        engine_refuse_peer(engine);
         return;
+    }
     store_extend(engine->store, &row->rts, ts);
     if (lock & OP_SHARED)
         row->readers--;
@@ -222,6 +229,17 @@ static bool took_last_reserve(const struct store *store, size_t live_bytes_befor
            store_live_bytes(store) > store->heap.size / 32 * 31;
 }
 
+/* No write falls within a lease that anyone was granted, and a primary's comes under its lock. */
+static bool may_write(const struct engine *engine, const struct row *row, unsigned flags,
+                      uint64_t wts)
+{
+    if (wts <= engine->terms.floor)
+        return false;
+    if (flags & OP_EXCLUSIVE)
+        return row != NULL && row->locked && wts > row->rts;
+    return row == NULL || row->absent || wts < row->wts || wts > row->rts;
+}
+
 void replica_write(struct engine *engine, const struct key *key, struct row *hint, unsigned flags,
                    const struct image *write)
 {
@@ -229,6 +247,10 @@ void replica_write(struct engine *engine, const struct key *key, struct row *hin
     struct image image = {.wts = write->wts, .value = write->value, .size = write->size};
     size_t live_bytes = store_live_bytes(engine->store);
 
+    if (!plausible(may_write(engine, row, flags, image.wts))) {
+        engine_refuse_peer(engine);
+        return;
+    }
     /* The Thomas write rule: writes from different coordinators reach a backup in any order. */
     if (row != NULL && row->wts >= image.wts) {
         engine->counters.stale_writes++;

@@ -4,12 +4,14 @@
 
 void terms_enter_view(struct engine *engine, uint32_t view)
 {
+    assert(!engine->terms.admitting && engine->scheduler.active == 0);
     engine->terms.view = view;
     engine_reset_failure(engine);
 }
 
 void terms_join_view(struct engine *engine, uint64_t floor, unsigned rank, unsigned workers)
 {
+    assert(rank < workers);
     engine->terms.floor = floor;
     engine->terms.rank = rank;
     engine->terms.workers = workers;
@@ -20,6 +22,8 @@ void terms_set_route(struct engine *engine, unsigned partition, struct route rou
 {
     struct terms *terms = &engine->terms;
 
+    assert(route.local || !route.whole);
+    assert(route.whole || (route.primary != engine->self && route.reader != engine->self));
     terms->routes[partition] = route;
     if (partition < engine->config.partitions && terms->fanout < count_nodes(route.copies))
         terms->fanout = count_nodes(route.copies);
@@ -34,6 +38,7 @@ void terms_open_epoch(struct engine *engine, uint8_t flags)
 
 void terms_acknowledge(struct engine *engine, uint64_t epoch)
 {
+    assert(epoch > engine->terms.acknowledged && epoch < engine->store->epoch);
     engine->terms.acknowledged = epoch;
     outbox_release(engine);
 }

@@ -6,6 +6,7 @@
 
 #include <bsd/sys/queue.h>
 
+#include "base/invariant.h"
 #include "dataplane/rpc/rpc.h"
 #include "txn/catalog.h"
 #include "txn/op.h"
@@ -56,6 +57,7 @@ struct access {
     uint16_t flags;
     uint16_t next_write; /* in the write set: the place of another, plus one; or 0 */
     uint8_t lock;        /* held at the primary: 0, OP_SHARED or OP_EXCLUSIVE */
+    uint8_t asked;       /* the type of the request whose reply it awaits, or 0 */
 };
 
 /* The transitions are in txn_advance(). Each phase waits there for its replies. */
@@ -231,4 +233,5 @@ void execute_take_read(struct txn *txn, struct access *access, const struct imag
 
 /* commit.c: takes a transaction that awaits no reply as far as it can go. */
 void txn_advance(struct txn *txn);
+bool txn_expects(const struct txn *txn, const struct access *access, const struct op *reply);
 void txn_take_reply(struct txn *txn, struct access *access, const struct op *reply);

@@ -1,9 +1,9 @@
 #include "client/wire/wire.h"
 
-#include <assert.h>
-
 #define XXH_INLINE_ALL
 #include <xxhash.h>
+
+#include "base/invariant.h"
 
 #define REQUEST_SIZE 6
 #define IDENTITY_SIZE 28

@@ -1,9 +1,9 @@
 /* What must hold between settings, and the defaults that depend on other settings. */
-#include <assert.h>
 #include <bsd/string.h>
 #include <sys/param.h>
 
 #include "base/address.h"
+#include "base/invariant.h"
 #include "ctrl/config/parser.h"
 #include "dataplane/net/frame.h"
 

@@ -19,6 +19,11 @@
 
 #define ROUND_TRIP_EPOCHS 16
 
+static bool is_leader(const struct worker *worker)
+{
+    return worker_leader(worker) == worker->engine.self;
+}
+
 static void measure_round_trip(struct worker *worker)
 {
     uint64_t longest_ns = 0;
@@ -33,6 +38,8 @@ void barrier_open(struct worker *worker, uint8_t flags)
     struct barrier *barrier = &worker->barrier;
     struct engine *engine = &worker->engine;
 
+    assert(worker->member &&
+           (barrier->phase == BARRIER_STOPPED || barrier->phase == BARRIER_READY));
     *barrier = (struct barrier){
         .phase = BARRIER_OPEN,
         .others = count_nodes(worker->view.members) * worker->config->lcores - 1,
@@ -54,6 +61,8 @@ static void time_epoch(struct worker *worker)
 
 static void commit(struct worker *worker, uint8_t flags)
 {
+    assert(worker->barrier.phase == BARRIER_READY);
+    assert(worker->barrier.drained == worker->barrier.others);
     engine_read_clock(&worker->engine);
     time_epoch(worker);
     pin_commit(worker, flags);
@@ -68,6 +77,7 @@ void barrier_decide(struct worker *worker, uint64_t epoch, uint8_t flags)
 {
     if (worker->barrier.phase != BARRIER_READY || worker->store.epoch != epoch)
         return;
+    assert(is_leader(worker) && worker->barrier.prepared == worker->barrier.others + 1);
     commit(worker, flags);
     FOR_EACH_PEER (peer, worker)
         peers_announce(&worker->engine, peer);
@@ -90,6 +100,7 @@ static void count_prepared(struct worker *worker, uint8_t flags)
 {
     struct barrier *barrier = &worker->barrier;
 
+    assert(is_leader(worker) && barrier->prepared <= barrier->others);
     barrier->asked |= flags;
     if (barrier->prepared++ == barrier->others)
         worker_tell_control(worker, (struct note){.kind = NOTE_PREPARED,
@@ -102,6 +113,9 @@ static void prepare(struct worker *worker)
     unsigned leader = worker_leader(worker);
     uint8_t flags = barrier_memory_flags(worker);
 
+    /* It vouches for every write of the epoch, its own among them. */
+    assert(worker->barrier.drained == worker->barrier.others && !engine->failed);
+    assert(engine->scheduler.active == 0 && !engine->terms.admitting);
     if (engine_starving(engine))
         flags |= EPOCH_RESERVED;
     if (engine->outbox.ended >= BUSY_TRANSACTIONS)
@@ -123,6 +137,7 @@ static void prepare(struct worker *worker)
 
 static void close_epoch(struct worker *worker)
 {
+    assert(worker->barrier.phase == BARRIER_OPEN);
     worker->barrier.phase = BARRIER_DRAINING;
     worker->barrier.closed_ns = worker->engine.now_ns;
     terms_set_admitting(&worker->engine, false);
@@ -130,6 +145,7 @@ static void close_epoch(struct worker *worker)
 
 static void send_drained(struct worker *worker)
 {
+    assert(!worker->engine.terms.admitting && worker->engine.scheduler.active == 0);
     worker->barrier.phase = BARRIER_WAITING;
     FOR_EACH_PEER (peer, worker) {
         uint8_t *at = peers_reserve(&worker->engine, peer, 1);
@@ -231,7 +247,7 @@ static bool take_notice(struct worker *worker, unsigned from, struct reader *rea
     if (!reader_done(reader))
         return false;
     if (epoch > worker->store.epoch) {
-        if (epoch != worker->store.epoch + 1 || worker->barrier.phase != BARRIER_READY)
+        if (!plausible(epoch == worker->store.epoch + 1 && worker->barrier.phase == BARRIER_READY))
             return false;
         worker->counters.epochs_overtaken += from != worker_leader(worker);
         commit(worker, flags);
@@ -240,13 +256,38 @@ static bool take_notice(struct worker *worker, unsigned from, struct reader *rea
     return true;
 }
 
+/* An lcore prepares only after this one's DRAINED, and once. */
+static bool take_prepared(struct worker *worker, struct reader *reader)
+{
+    const struct barrier *barrier = &worker->barrier;
+    unsigned own = barrier->phase == BARRIER_READY;
+    uint8_t flags = get_u8(reader);
+
+    if (!reader_done(reader) ||
+        !plausible(is_leader(worker) && barrier->phase >= BARRIER_WAITING) ||
+        !plausible(barrier->prepared < barrier->others + own))
+        return false;
+    count_prepared(worker, flags);
+    return true;
+}
+
 bool barrier_receive(struct worker *worker, unsigned from, uint8_t type, struct reader *reader)
 {
     if (type == OP_EPOCH)
         return take_notice(worker, from, reader);
     if (type == BARRIER_PREPARED)
-        count_prepared(worker, get_u8(reader));
-    else
-        worker->barrier.drained++;
-    return reader_done(reader);
+        return take_prepared(worker, reader);
+    if (!reader_done(reader) || !plausible(worker->barrier.drained < worker->barrier.others))
+        return false;
+    worker->barrier.drained++;
+    return true;
+}
+
+bool barrier_allows(const struct worker *worker, const struct rpc_message *messages, unsigned count)
+{
+    /* A primary may pass on a lease after its own DRAINED, for a transaction that is another's. */
+    for (unsigned i = 0; worker->barrier.phase == BARRIER_READY && i < count; i++)
+        if (messages[i].data[0] != OP_SYNC)
+            return false;
+    return true;
 }

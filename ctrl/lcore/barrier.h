@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "base/codec.h"
+#include "dataplane/rpc/rpc.h"
 
 struct worker;
 
@@ -41,6 +41,10 @@ uint64_t barrier_poll(struct worker *worker);
 
 /* Takes OP_EPOCH or a BARRIER_ message. Returns false if it makes no sense. */
 bool barrier_receive(struct worker *worker, unsigned from, uint8_t type, struct reader *reader);
+
+/* Whether these messages for the engine can still come: a prepared lcore has had all the writes. */
+bool barrier_allows(const struct worker *worker, const struct rpc_message *messages,
+                    unsigned count);
 
 /* On the leader's lcore 0: commits the epoch as the control thread has decided, and tells all. */
 void barrier_decide(struct worker *worker, uint64_t epoch, uint8_t flags);

@@ -129,6 +129,16 @@ static void send_stretch(struct worker *worker, unsigned to, unsigned partition,
         put_u64(put_u8(at, has_room), cursor);
 }
 
+/* A copy is of a committed row (hazard 14), and only a row that is placed everywhere has no end. */
+static bool is_committed(const struct worker *worker, const struct key *key,
+                         const struct image *image)
+{
+    return image->epoch < worker->store.epoch && image->wts < TS_LIMIT &&
+           key->table < worker->shared->catalog->table_count &&
+           (image->rts < TS_LIMIT ||
+            (image->rts == TS_FOREVER && key->partition >= worker->config->partitions));
+}
+
 static bool take_row(struct worker *worker, unsigned partition, struct reader *reader)
 {
     struct key key = {.partition = (uint16_t)partition, .table = get_u8(reader)};
@@ -141,7 +151,8 @@ static bool take_row(struct worker *worker, unsigned partition, struct reader *r
     image.epoch = get_u64(reader);
     image.size = (uint32_t)reader->left;
     image.value = get_bytes(reader, image.size);
-    if (reader->failed || key.size > ROW_KEY_MAX || image.size > ROW_VALUE_MAX)
+    if (reader->failed || key.size > ROW_KEY_MAX || image.size > ROW_VALUE_MAX ||
+        !plausible(is_committed(worker, &key, &image)))
         return false;
     key.hash = store_hash(&worker->store, &key);
 
@@ -161,6 +172,7 @@ static void take_end(struct worker *worker, struct copy *copy, bool sent, uint64
 {
     struct catchup *catchup = &worker->catchup;
 
+    assert(catchup->asking > 0 && catchup->done < catchup->joining);
     catchup->asking--;
     copy->state = COPY_WANTED;
     if (!sent || copy->incomplete) {
@@ -182,6 +194,8 @@ bool catchup_receive(struct worker *worker, unsigned from, uint8_t type, struct 
     if (!store_may_hold(&worker->store, partition))
         return false;
     if (type == CATCHUP_ASK) {
+        if (!plausible(worker->engine.terms.routes[partition].whole))
+            return false;
         send_stretch(worker, from, partition, get_u64(reader));
         return reader_done(reader);
     }

@@ -15,12 +15,20 @@ bool durability_allows_epoch(const struct worker *worker)
     return worker->store.epoch - worker->engine.terms.acknowledged <= RUN_AHEAD_EPOCHS;
 }
 
+/* A newcomer has nothing to sync of the epochs before its view. */
+static bool is_durable(const struct worker *worker, uint64_t epoch)
+{
+    return worker->durability.queue == NULL || epoch <= worker->durability.synced ||
+           epoch < worker->view.first_epoch;
+}
+
 static void acknowledge(struct worker *worker, uint64_t epoch)
 {
     struct engine *engine = &worker->engine;
 
     if (epoch <= engine->terms.acknowledged)
         return;
+    assert(is_durable(worker, epoch)); /* hazard 15 */
     terms_acknowledge(engine, epoch);
     if (worker->barrier.phase == BARRIER_OPEN)
         terms_set_admitting(engine, durability_allows_epoch(worker));
@@ -45,6 +53,7 @@ static void tally(struct worker *worker)
 {
     uint64_t epoch = worker->durability.synced;
 
+    assert(worker_leader(worker) == worker->engine.self);
     FOR_EACH_PEER (peer, worker)
         epoch = earliest(epoch, worker->durability.peers_synced[peer]);
     if (epoch <= worker->durability.told)
@@ -61,6 +70,7 @@ static void tell_leader(struct worker *worker)
 
     if (worker->barrier.phase == BARRIER_STOPPED || durability->synced <= durability->told)
         return;
+    assert(durability->synced < worker->store.epoch);
     if (worker_leader(worker) == worker->engine.self) {
         tally(worker);
         return;
@@ -73,12 +83,16 @@ bool durability_receive(struct worker *worker, unsigned from, uint8_t type, stru
 {
     uint64_t epoch = get_u64(reader);
 
-    if (!reader_done(reader) || epoch >= worker->store.epoch)
+    if (!reader_done(reader) ||
+        !plausible(worker->durability.queue != NULL && epoch < worker->store.epoch))
         return false;
-    if (type == DURABILITY_SYNCED)
+    if (type == DURABILITY_SYNCED) {
         worker->durability.peers_synced[from] = epoch;
-    else
-        acknowledge(worker, epoch);
+        return true;
+    }
+    if (!plausible(from == worker_leader(worker) && is_durable(worker, epoch)))
+        return false;
+    acknowledge(worker, epoch);
     return true;
 }
 
@@ -107,6 +121,8 @@ void durability_reset(struct worker *worker)
 
 void durability_load(struct worker *worker, uint64_t cut)
 {
+    assert(!worker->durability.loading && worker->barrier.phase == BARRIER_STOPPED);
+    assert(cut < worker->store.epoch);
     restart_log(worker, LOG_ORDER_LOAD, cut);
     worker->durability.loading = true;
     worker->durability.load_began_ns = worker->engine.now_ns;
@@ -134,6 +150,7 @@ static void reap(struct worker *worker, unsigned completed)
 {
     struct durability *durability = &worker->durability;
 
+    assert(completed - durability->reaped <= DISK_QUEUE_SIZE);
     for (; durability->reaped != completed; durability->reaped++) {
         struct log_block *block = durability->queue->blocks[durability->reaped % DISK_QUEUE_SIZE];
         const struct log_header header = block->header;
@@ -141,10 +158,12 @@ static void reap(struct worker *worker, unsigned completed)
         log_free(&durability->log, block);
         durability->progress_ns = worker->engine.now_ns;
         worker->counters.log_bytes += log_block_size(&header);
+        assert(header.kind != LOG_COMMIT || header.epoch >= durability->synced);
         if (header.kind == LOG_COMMIT || header.kind == LOG_ORDER_LOAD ||
             header.kind == LOG_ORDER_RESET)
             durability->synced = header.epoch;
         if (header.kind == LOG_ORDER_LOAD) {
+            assert(durability->loading);
             durability->loading = false;
             worker->counters.recovery_ns = worker->engine.now_ns - durability->load_began_ns;
             worker->counters.recovered_rows = worker->store.user.rows;
@@ -164,6 +183,8 @@ static bool submit(struct worker *worker)
 
     while (submitted - durability->reaped < DISK_QUEUE_SIZE &&
            (block = log_take(&durability->log)) != NULL) {
+        /* A log holds committed epochs alone, which is what makes any cut of it safe. */
+        assert(block->header.epoch < worker->store.epoch);
         block->header.acknowledged = worker->engine.terms.acknowledged;
         block->header.max_ts = worker->store.max_ts;
         durability->noted = worker->engine.terms.acknowledged;

@@ -1,4 +1,6 @@
 /* An lcore's side of a view change: fence the old view, settle its epoch, and take up the new. */
+#include <inttypes.h>
+
 #include "ctrl/lcore/worker.h"
 
 /* For how many failure timeouts an lcore that has run out of memory has writes refused. */
@@ -41,6 +43,7 @@ void worker_fence(struct worker *worker)
         .epoch_flags = barrier_memory_flags(worker),
     };
 
+    worker->prepared_through = report.prepared_through;
     worker_tell_control(worker, (struct note){.kind = NOTE_FENCED, .report = report});
 }
 
@@ -163,6 +166,7 @@ void worker_finish_install(struct worker *worker)
     struct engine *engine = &worker->engine;
     const struct view *view = &worker->view;
 
+    assert(worker->member && worker->store.epoch == view->first_epoch);
     worker_tell_control(worker, (struct note){.kind = NOTE_INSTALLED});
     if (worker->config->on_disk)
         log_view(worker);
@@ -181,6 +185,20 @@ void worker_finish_install(struct worker *worker)
     worker->status.reason[0] = '\0';
 }
 
+/* The planner works from heartbeats, which without keys anyone can forge. */
+static bool can_follow(const struct worker *worker, const struct view *view, bool keeps_memory)
+{
+    const struct store *store = &worker->store;
+
+    if (view->first_epoch <= store->epoch || view->first_epoch <= view->committed_through ||
+        view->floor >= TS_LIMIT)
+        return false;
+    /* It loses no epoch that has committed here (hazard 4), and breaks no lease (hazard 3). */
+    return !keeps_memory ||
+           (view->committed_through >= store->epoch - 1 &&
+            view->committed_through <= worker->prepared_through && view->floor >= store->max_ts);
+}
+
 void worker_install(struct worker *worker, const struct view *view)
 {
     struct engine *engine = &worker->engine;
@@ -191,6 +209,12 @@ void worker_install(struct worker *worker, const struct view *view)
 
     worker_fence(worker);
     assert(!keeps_memory || (worker->member && worker->view.id == view->id - 1));
+    if (!plausible(can_follow(worker, view, keeps_memory))) {
+        shared_fatal(worker->shared,
+                     "view %" PRIu32 " does not follow from what this node holds at epoch %" PRIu64,
+                     view->id, worker->store.epoch);
+        return;
+    }
     terms_enter_view(engine, view->id);
     if (keeps_memory)
         settle_epoch(worker, view);

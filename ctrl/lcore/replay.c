@@ -60,7 +60,7 @@ static bool replay_rows(struct worker *worker, const struct log_header *header)
         uint32_t table_id;
 
         if (!log_next_row(&cursor, &table_id, &row->key, &row->image) ||
-            row->image.epoch > header->epoch) {
+            row->image.epoch > header->epoch || row->image.wts >= TS_LIMIT) {
             shared_fatal(worker->shared, "the log holds a block of rows that does not parse");
             return false;
         }

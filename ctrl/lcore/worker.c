@@ -85,12 +85,13 @@ static void take_from_peer(struct worker *worker, unsigned from, const struct rp
 
         while (i + run < count && messages[i + run].data[0] < OP_EPOCH)
             run++;
-        if (run > 0) {
+        if (run > 0 && !plausible(barrier_allows(worker, messages + i, run))) {
+            engine_refuse_peer(engine);
+        } else if (run > 0) {
             engine_receive(engine, from, messages + i, run);
             i += run;
         } else if (!take_control(worker, from, &messages[i++])) {
-            engine_count_malformed(engine);
-            engine_fail(engine);
+            engine_refuse_peer(engine);
         }
     }
 }

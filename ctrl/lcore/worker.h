@@ -35,6 +35,7 @@ struct worker {
     bool member;       /* of `view`, and so holding rows */
     unsigned peer_end; /* past the view's highest lcore */
     uint64_t starved_until_ns;
+    uint64_t prepared_through; /* as it reported when it last fenced */
     struct barrier barrier;
     struct admin_queue admin_queue;
     struct verifier verifier;

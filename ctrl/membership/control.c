@@ -121,6 +121,7 @@ void control_apply(struct control *control, const uint8_t *entry, size_t size, b
 /* A reserved epoch is followed by an ordinary one, so that the starving cannot starve the rest. */
 static void decide_epoch(struct control *control, uint64_t epoch, uint8_t flags)
 {
+    assert(control->config->self == view_leader(&control->view));
     if (control->lcores.epoch_flags & EPOCH_RESERVED)
         flags &= (uint8_t)~EPOCH_RESERVED;
     control->lcores.epoch_flags = flags;
@@ -137,6 +138,7 @@ static void take_note(struct control *control, unsigned lcore, const struct note
     } else if (note->kind == NOTE_ORDER) {
         orders_take(control, &note->order.body, note->order.version);
     } else if (note->kind == NOTE_INSTALLED) {
+        assert(control->lcores.installing & 1U << lcore);
         control->lcores.installing &= ~(1U << lcore);
         /* The lcore has cleared its status, so the next one must be posted whatever it says. */
         control->lcores.posted[lcore].reachable = 0;
@@ -147,6 +149,7 @@ static void take_note(struct control *control, unsigned lcore, const struct note
     } else if (note->kind == NOTE_COPIED) {
         control->lcores.copied |= 1U << lcore;
     } else {
+        assert(!(control->lcores.fenced & 1U << lcore)); /* a fenced view never resumes */
         control->lcores.fenced |= 1U << lcore;
         report_merge(&control->lcores.report, &note->report);
     }

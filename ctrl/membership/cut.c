@@ -29,6 +29,7 @@ struct cut cut_find(const struct control *control, uint64_t holders)
     const struct view *view = &control->view;
     struct cut cut = {.epoch = UINT64_MAX, .acknowledged = view->acknowledged};
 
+    assert(control->config->on_disk && (holders & ~view->members) == 0);
     for (unsigned p = 0; p < view->partition_count; p++) {
         uint64_t latest = 0;
 
@@ -40,6 +41,7 @@ struct cut cut_find(const struct control *control, uint64_t holders)
     FOR_EACH_NODE (node, holders)
         if (reach_of(control, node) >= cut.epoch)
             cut.nodes |= node_bit(node);
+    assert(first_uncovered(view, holders) >= 0 || first_uncovered(view, cut.nodes) < 0);
     /* Even a damaged log can tell of what was acknowledged. */
     FOR_EACH_NODE (node, detector_hears(control) & view->members) {
         const struct heartbeat *heartbeat = detector_heartbeat(control, node);
@@ -55,6 +57,9 @@ void cut_settle(const struct control *control, const struct report *report, stru
 {
     uint64_t latest = control->view.first_epoch;
 
+    assert(next->cold && next->survivors != 0);
+    FOR_EACH_NODE (node, next->survivors)
+        assert(reach_of(control, node) >= next->committed_through);
     if (latest < next->committed_through)
         latest = next->committed_through;
     next->first_epoch = latest + COLD_EPOCH_GAP;

@@ -180,6 +180,7 @@ bool draft_view(const struct control *control, const struct census *census, uint
         next->survivors = cut.nodes;
         next->committed_through = cut.epoch;
     }
+    assert(first_uncovered(&control->view, next->survivors) < 0);
     next->given_up = nodes_given_up(control, next->members) & next->roster.voters;
     place_partitions(control->config, &control->view, cold ? 0 : census->copied, next);
     return true;

@@ -11,6 +11,7 @@ static unsigned home_of(const struct node_config *config, const struct node_rost
 {
     uint64_t ring = roster->voters & ~roster->leaving;
 
+    assert(ring != 0);
     for (unsigned skip = partition / config->lcores % count_nodes(ring); skip > 0; skip--)
         ring &= ring - 1;
     return (unsigned)__builtin_ctzll(ring);
@@ -60,6 +61,8 @@ static struct wire_partition place(const struct node_config *config, const struc
     uint64_t replicas = whole & owners;
 
     replicas |= choose(next, home, whole & ~owners, wanted - count_nodes(replicas));
+    assert(replicas != 0 && (replicas & ~next->members) == 0);
+    assert(count_nodes(replicas) <= wanted);
     return (struct wire_partition){
         .replicas = replicas,
         .joining = owners & ~replicas,

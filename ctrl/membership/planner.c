@@ -4,6 +4,8 @@
  */
 #include "ctrl/membership/planner.h"
 
+#include "store/row.h"
+
 /* In failure timeouts. */
 #define FORMING_TIMEOUTS 10 /* a first or cold view waits this long for all nodes */
 #define STUCK_TIMEOUTS 3
@@ -31,12 +33,33 @@ void settle_fate(const struct report *report, struct view *next)
     next->epoch_flags = report->epoch_flags;
 }
 
-static void propose(struct control *control)
+/* Whatever the heartbeats have said, a view has a majority and a whole copy of every partition. */
+static void assert_viable(const struct control *control, const struct census *census,
+                          const struct view *next)
+{
+    assert(is_majority(&next->roster, next->members));
+    assert((next->members & ~(next->roster.voters & census->heard)) == 0);
+    assert((next->survivors & ~next->members) == 0);
+    /* A survivor's report is final (hazard 4), and it has not restarted empty (hazard 8). */
+    assert((next->survivors & ~census->fenced & ~(next->cold ? census->restarted : 0)) == 0);
+    assert(first_uncovered(&control->view, next->survivors) < 0);
+    assert(!next->cold || control->config->on_disk);
+}
+
+/* Epoch numbers never recur. An entry that broke this would stop every node that applied it. */
+static bool has_sound_fate(const struct view *view, const struct view *next)
+{
+    return next->first_epoch > view->first_epoch && next->first_epoch > next->committed_through &&
+           next->first_epoch < ROW_EPOCH_LIMIT && next->floor < TS_LIMIT;
+}
+
+static void propose(struct control *control, const struct census *census)
 {
     const struct node_host *host = &control->shared->host;
     struct view *next = &control->planner.next;
     struct report report = REPORT_EMPTY;
 
+    assert_viable(control, census, next);
     next->id = control->view.id + 1;
     next->session = random_next(&control->planner.random);
     FOR_EACH_NODE (node, next->members) {
@@ -52,6 +75,8 @@ static void propose(struct control *control)
     else
         settle_fate(&report, next);
     control->planner.proposed_ns = control->now_ns;
+    if (!plausible(has_sound_fate(&control->view, next)))
+        return;
     host->propose(host->context, control->planner.entry, view_encode(next, control->planner.entry));
 }
 
@@ -106,7 +131,7 @@ static bool replace_view(struct control *control, const struct census *census)
 
     if ((wait == 0 || waited) && (control->planner.proposed_ns == 0 ||
                                   control->now_ns - control->planner.proposed_ns >= timeout_ns / 2))
-        propose(control);
+        propose(control, census);
     return wait >= 0;
 }
 

@@ -1,6 +1,5 @@
 /* The endpoint: where packets come in, are sorted or dropped, and go out. */
-#include <assert.h>
-
+#include "base/invariant.h"
 #include "base/units.h"
 #include "dataplane/rpc/state.h"
 

@@ -1,8 +1,9 @@
 #include "dataplane/rpc/key.h"
 
-#include <assert.h>
 #include <sodium/crypto_generichash.h>
 #include <string.h>
+
+#include "base/invariant.h"
 
 static const char *const labels[RPC_ROLES] = {
     [RPC_ROLE_CLIENT] = "scar client key",

@@ -2,6 +2,7 @@
 
 #include <sys/param.h>
 
+#include "base/invariant.h"
 #include "base/units.h"
 #include "dataplane/rpc/packet.h"
 
@@ -70,6 +71,7 @@ uint64_t rpc_path_reordering_ns(const struct path *path)
 
 void rpc_path_grow(struct path *path, unsigned acknowledged)
 {
+    assert(path->window >= WINDOW_MIN && path->window <= PACKET_WINDOW_MAX);
     if (path->window < path->threshold) {
         path->window = MIN(path->window + acknowledged, path->threshold);
         return;

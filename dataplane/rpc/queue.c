@@ -180,6 +180,7 @@ void rpc_queue_drop_first(struct rpc_link *link)
     struct queue *queue = &link->queue;
     struct segment *segment = TAILQ_FIRST(&queue->segments);
 
+    assert(segment != queue->unsent && queue->bytes >= segment->size);
     TAILQ_REMOVE(&queue->segments, segment, entry);
     queue->bytes -= segment->size;
     if (segment->type == PACKET_BATCH)

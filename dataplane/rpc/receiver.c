@@ -46,6 +46,7 @@ static void deliver_batch(struct rpc_link *link, struct reader *reader)
 {
     struct delivery *delivery = &link->rpc->delivery;
 
+    assert(delivery->count == 0 || delivery->link == link);
     delivery->link = link;
     while (reader->left > 0 && link->state == LINK_OPEN) {
         if (!get_message(reader, &delivery->messages[delivery->count])) {
@@ -138,6 +139,7 @@ void rpc_receiver_resume(struct rpc_link *link)
     while (link->state == LINK_OPEN && !receiver->paused) {
         struct segment *segment = TAILQ_FIRST(&receiver->held);
 
+        assert(segment == NULL || segment->sequence >= receiver->expected);
         if (segment == NULL || segment->sequence != receiver->expected)
             return;
         TAILQ_REMOVE(&receiver->held, segment, entry);
@@ -154,6 +156,7 @@ static void hold(struct rpc_link *link, const struct packet *packet)
     struct segment *before = TAILQ_LAST(held, segment_list);
     struct segment *segment;
 
+    assert(packet->sequence - link->receiver.expected < link->receiver.window);
     while (before != NULL && before->sequence > packet->sequence)
         before = TAILQ_PREV(before, segment_list, entry);
     if (before != NULL && before->sequence == packet->sequence) {
@@ -249,6 +252,7 @@ static void send_ack(struct rpc_link *link)
     TAILQ_FOREACH (segment, &link->receiver.held, entry) {
         uint64_t index = segment->sequence - link->receiver.expected;
 
+        assert(index < PACKET_WINDOW_MAX);
         bits[index / 8] |= (uint8_t)(1U << index % 8);
         packet.payload_size = index / 8 + 1;
     }

@@ -34,7 +34,9 @@ static unsigned take_cumulative(struct rpc_link *link, uint64_t ack)
     struct sender *sender = &link->sender;
     unsigned arrived = 0;
 
+    assert(ack <= sender->next);
     for (; sender->acknowledged < ack; sender->acknowledged++) {
+        assert(TAILQ_FIRST(&link->queue.segments)->sequence == sender->acknowledged);
         arrived += mark_arrived(sender, TAILQ_FIRST(&link->queue.segments));
         rpc_queue_drop_first(link);
     }
@@ -211,6 +213,7 @@ static void send_segment(struct rpc_link *link, struct segment *segment)
         .payload_size = segment->size,
     };
 
+    assert(segment->sequence >= sender->acknowledged && segment->sequence < sender->next);
     segment->resent = segment->state != SEGMENT_QUEUED;
     segment->sent_ns = link->rpc->now_ns;
     set_state(sender, segment, SEGMENT_IN_FLIGHT);
@@ -248,10 +251,27 @@ static void resend_lost(struct rpc_link *link)
     struct segment *segment = TAILQ_FIRST(&link->queue.segments);
 
     while (sender->lost > 0 && sender->in_flight < link->path.window) {
+        assert(segment != link->queue.unsent);
         if (segment->state == SEGMENT_LOST)
             send_segment(link, segment);
         segment = TAILQ_NEXT(segment, entry);
     }
+}
+
+static bool counts_are_right(const struct rpc_link *link)
+{
+    const struct sender *sender = &link->sender;
+    const struct segment *segment = TAILQ_FIRST(&link->queue.segments);
+    unsigned counts[SEGMENT_HELD + 1] = {0};
+    uint64_t sequence = sender->acknowledged;
+
+    for (; segment != link->queue.unsent; segment = TAILQ_NEXT(segment, entry)) {
+        if (segment->sequence != sequence++)
+            return false;
+        counts[segment->state]++;
+    }
+    return sequence == sender->next && counts[SEGMENT_QUEUED] == 0 &&
+           counts[SEGMENT_IN_FLIGHT] == sender->in_flight && counts[SEGMENT_LOST] == sender->lost;
 }
 
 void rpc_sender_flush(struct rpc_link *link)
@@ -266,6 +286,8 @@ void rpc_sender_flush(struct rpc_link *link)
     while (link->queue.unsent != NULL && sender->in_flight < link->path.window &&
            sender->next - sender->acknowledged < sender->peer_window)
         send_next(link);
+    assert(sender->in_flight + sender->lost <= sender->next - sender->acknowledged);
+    assert_costly(counts_are_right(link));
     if (!TAILQ_EMPTY(&link->queue.segments))
         rpc_sender_wait(link);
 }

@@ -10,6 +10,7 @@
 #include <sys/param.h>
 #include <sys/queue.h>
 
+#include "base/invariant.h"
 #include "dataplane/rpc/packet.h"
 #include "dataplane/rpc/path.h"
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "apps/common/cli.h"
+#include "base/invariant.h"
 #include "tests/sim/batch.h"
 
 #define LONG_RUN_SEEDS 5000
@@ -143,6 +144,7 @@ int main(int argc, char **argv)
     struct batch_result result;
     bool print_paths = false;
 
+    invariants_in_full = true;
     /* A trace should not lose its last lines to a crash. */
     setvbuf(stdout, NULL, _IOLBF, 0);
     parse_options(argc, argv, &batch, &print_paths);

@@ -195,6 +195,7 @@ void rig_start(void)
         .closed = lose_link,
     };
 
+    invariants_in_full = true;
     rig.now_ns = 1000000000;
     TAILQ_INIT(&rig.packets);
     catalog_init(&rig.catalog);
