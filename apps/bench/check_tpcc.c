@@ -3,8 +3,8 @@
 #include <sys/param.h>
 
 #include "apps/bench/check.h"
-#include "apps/bench/progress.h"
 #include "apps/common/cli.h"
+#include "apps/common/progress.h"
 #include "apps/workloads/tpcc.h"
 
 #define PAST_THE_END 16 /* numbers after the last order or payment that must have no row */
@@ -105,9 +105,9 @@ static bool check_warehouse(struct audit *audit, uint16_t number)
     for (place.district = 1; place.district <= TPCC_DISTRICTS; place.district++) {
         if (!check_district(audit, place, &paid))
             return false;
-        progress_update("checking tpcc",
-                        stats_share(number * TPCC_DISTRICTS + place.district,
-                                    audit->session->shape.workers * TPCC_DISTRICTS));
+        progress_share("checking tpcc",
+                       stats_share(number * TPCC_DISTRICTS + place.district,
+                                   audit->session->shape.workers * TPCC_DISTRICTS));
     }
     return paid == warehouse.amount ||
            BROKEN(audit, "warehouse %u: conditions 1 and 8: W_YTD is not sum(D_YTD)", number);

@@ -2,9 +2,9 @@
 #include <stdlib.h>
 
 #include "apps/bench/commands.h"
-#include "apps/bench/progress.h"
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
+#include "apps/common/progress.h"
 #include "apps/workloads/rows.h"
 #include "base/random.h"
 #include "base/units.h"
@@ -69,7 +69,7 @@ static bool measure(struct session *session, enum operation operation, double se
 
         histogram_add(histogram, after_ns - before_ns, 1);
         share = (double)(after_ns - started_ns) / NS_PER_S / seconds;
-        progress_update(name, share);
+        progress_share(name, share);
     }
     progress_clear();
     json_object_set_new(report, name, histogram_json(histogram));

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "apps/bench/job.h"
-#include "apps/bench/progress.h"
 #include "apps/common/cli.h"
+#include "apps/common/progress.h"
 #include "apps/workloads/tpcc.h"
 #include "base/units.h"
 
@@ -71,7 +71,7 @@ static const char *follow(const struct loader *loader, struct job *job, struct s
 
         stats_merge(total, sample);
         stalled_s = sample->committed > 0 ? 0 : stalled_s + sample->seconds;
-        progress_update(loader->task, stats_share(total->committed, loader->transactions));
+        progress_share(loader->task, stats_share(total->committed, loader->transactions));
         if (session_signal() != 0)
             return "interrupted";
         if (total->refused_full > 0)

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "apps/bench/commands.h"
-#include "apps/bench/progress.h"
 #include "apps/common/cli.h"
+#include "apps/common/progress.h"
 
 enum {
     OPTION_ADDRESS = 256,

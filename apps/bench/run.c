@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "apps/bench/progress.h"
 #include "apps/common/cli.h"
+#include "apps/common/progress.h"
 #include "apps/workloads/tpcc.h"
 #include "base/units.h"
 

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/units.h"
+
 #define DIGITS "0123456789"
 #define MESSAGE_MAX 1024
 
@@ -87,6 +89,14 @@ void *cli_allocate(size_t size)
     if (memory == NULL)
         cli_fail("out of memory");
     return memory;
+}
+
+uint64_t cli_now_ms(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return timespec_ns(now) / NS_PER_MS;
 }
 
 bool cli_parse_unsigned(const char *text, uint64_t min, uint64_t max, uint64_t *value)

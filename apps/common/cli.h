@@ -33,6 +33,9 @@ _Noreturn void cli_exit(int status);
 /* Zeroed memory; fails rather than return NULL. */
 void *cli_allocate(size_t size);
 
+/* A clock that never goes back. */
+uint64_t cli_now_ms(void);
+
 /* These take plain decimal numbers within the bounds, and nothing else. */
 bool cli_parse_unsigned(const char *text, uint64_t min, uint64_t max, uint64_t *value);
 bool cli_parse_real(const char *text, double min, double max, double *value);

@@ -1,16 +1,11 @@
-/*
- * The table of commands, and how they report.
- */
-#include <inttypes.h>
-#include <stdarg.h>
-#include <stdlib.h>
-#include <time.h>
+#include "apps/scarctl/commands.h"
 
-#include "apps/scarctl/scarctl.h"
-#include "base/units.h"
+#include <stdlib.h>
+#include <string.h>
+
+#include "apps/scarctl/report.h"
 
 #define ANY SIZE_MAX
-#define MESSAGE_MAX 1000
 
 #define SHELL_ONLY 1U
 #define OFFLINE 2U     /* needs no connection, or makes its own */
@@ -68,75 +63,7 @@ void commands_describe(bool in_shell)
                    command->operands, command->summary);
     }
     puts("\nActions of node:");
-    nodes_describe();
-}
-
-int report_failure(const struct session *session, int exit_status, const char *code,
-                   const char *format, ...)
-{
-    char message[MESSAGE_MAX];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(message, sizeof(message), format, arguments);
-    va_end(arguments);
-    progress_clear();
-    if (session->line > 0)
-        cli_warn("line %" PRIu64 ": %s", session->line, message);
-    else
-        cli_warn("%s", message);
-    if (session->json)
-        cli_print_json(json_pack("{s:s, s:o}", "status", code, "error", cli_json_text(message)));
-    return exit_status;
-}
-
-int report_status(const struct session *session, enum scar_status status)
-{
-    const char *name = scar_status_name(status);
-    int exit_status = CLI_EXIT_ERROR;
-
-    if (status == SCAR_UNKNOWN)
-        exit_status = EXIT_UNKNOWN;
-    else if (status == SCAR_ABORTED)
-        exit_status = EXIT_NO;
-    return report_failure(session, exit_status, name, "%s: %s", name, scar_error(session->client));
-}
-
-int report_done(const struct session *session)
-{
-    if (session->json)
-        cli_print_json(json_pack("{s:s}", "status", "ok"));
-    else if (session->in_shell)
-        puts("ok");
-    return EXIT_SUCCESS;
-}
-
-uint64_t now_ms(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return timespec_ns(now) / NS_PER_MS;
-}
-
-enum scar_status session_connect(struct session *session, unsigned default_timeout_ms)
-{
-    uint64_t start_ms = now_ms();
-    enum scar_status status;
-
-    scar_set_timeout_ms(session->client,
-                        session->timeout_ms > 0 ? session->timeout_ms : default_timeout_ms);
-    if (session->connected)
-        return SCAR_OK;
-    status = scar_set_key_file(session->client, session->key_file);
-    if (status != SCAR_OK)
-        return status;
-    if (scar_key_warning(session->client) != NULL)
-        cli_warn("warning: %s", scar_key_warning(session->client));
-    status = scar_connect(session->client, session->cluster);
-    session->connected = status == SCAR_OK;
-    session->connect_ms = (unsigned)(now_ms() - start_ms);
-    return status;
+    command_node_describe();
 }
 
 static int check_usage(const struct session *session, const struct command *command, size_t count)

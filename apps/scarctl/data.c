@@ -4,16 +4,11 @@
 #include <bsd/string.h>
 #include <errno.h>
 #include <stdlib.h>
-#include <strings.h>
 #include <unistd.h>
 
 #include "apps/scarctl/backup/rows.h"
-
-bool parse_isolation(const char *text, enum scar_isolation *isolation)
-{
-    *isolation = strcasecmp(text, "snapshot") == 0 ? SCAR_SNAPSHOT : SCAR_SERIALIZABLE;
-    return *isolation == SCAR_SNAPSHOT || strcasecmp(text, "serializable") == 0;
-}
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 
 /* The caller frees word.data. */
 static struct word read_stdin(size_t limit)
@@ -78,11 +73,6 @@ int command_get(struct session *session, const struct word *operands, size_t cou
     return EXIT_NO;
 }
 
-static int report_write(const struct session *session, enum scar_status status)
-{
-    return status == SCAR_OK ? report_done(session) : report_status(session, status);
-}
-
 int command_put(struct session *session, const struct word *operands, size_t count)
 {
     const struct word *key = &operands[0];
@@ -96,7 +86,7 @@ int command_put(struct session *session, const struct word *operands, size_t cou
         status = scar_put(session->client, table, key->data, key->size, value.data, value.size);
     if (count <= 1)
         free((void *)value.data);
-    return report_write(session, status);
+    return report_outcome(session, status);
 }
 
 int command_del(struct session *session, const struct word *operands, size_t count)
@@ -109,7 +99,7 @@ int command_del(struct session *session, const struct word *operands, size_t cou
         status = scar_tx_delete(session->tx, session->table, key->data, key->size);
     else
         status = scar_delete(session->client, session->table, key->data, key->size);
-    return report_write(session, status);
+    return report_outcome(session, status);
 }
 
 /* The list that scar_proc_arg() reads. The caller frees word.data. */
@@ -177,7 +167,7 @@ int command_begin(struct session *session, const struct word *operands, size_t c
     if (count > 0 && !parse_isolation(operands[0].data, &isolation))
         return report_usage(session, "begin takes serializable or snapshot, not \"%.100s\"",
                             operands[0].data);
-    return report_write(session, scar_begin(session->client, isolation, &session->tx));
+    return report_outcome(session, scar_begin(session->client, isolation, &session->tx));
 }
 
 int command_commit(struct session *session, const struct word *operands, size_t count)

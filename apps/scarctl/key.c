@@ -3,7 +3,8 @@
  */
 #include <stdlib.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 #include "dataplane/rpc/key_file.h"
 
 static bool derive(const struct session *session, enum rpc_role role, struct rpc_key *key,

@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/common/cli.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/shell.h"
 
 #define TIMEOUT_MAX_S 1000000
 

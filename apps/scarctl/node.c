@@ -3,7 +3,10 @@
  */
 #include <stdlib.h>
 
+#include "apps/scarctl/commands.h"
 #include "apps/scarctl/orders.h"
+#include "apps/scarctl/report.h"
+#include "apps/scarctl/status.h"
 #include "client/transport.h"
 
 #define ACCEPT "--accept-data-loss"
@@ -134,7 +137,7 @@ static const struct action {
 
 #define ACTION_COUNT (sizeof(actions) / sizeof(actions[0]))
 
-void nodes_describe(void)
+void command_node_describe(void)
 {
     for (size_t i = 0; i < ACTION_COUNT; i++)
         printf("  %s%-*s %s\n", actions[i].name, 31 - (int)strlen(actions[i].name),

@@ -8,6 +8,9 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "apps/scarctl/node_json.h"
+#include "apps/scarctl/report.h"
+
 #define ORDER_DEFAULT_MS 600000
 #define PATIENCE_MS 100 /* with a silent node; it doubles while one that is needed stays silent */
 #define PATIENCE_MAX_MS 1600
@@ -218,14 +221,15 @@ static bool advance(struct errand *errand)
 
 static void show_progress(struct errand *errand)
 {
-    if (strcmp(errand->text, errand->shown) == 0 || now_ms() < errand->shown_ms + PROGRESS_GAP_MS)
+    if (strcmp(errand->text, errand->shown) == 0 ||
+        cli_now_ms() < errand->shown_ms + PROGRESS_GAP_MS)
         return;
     cli_warn("%s", errand->text);
     memcpy(errand->shown, errand->text, sizeof(errand->shown));
-    errand->shown_ms = now_ms();
+    errand->shown_ms = cli_now_ms();
 }
 
-static int report_outcome(const struct errand *errand)
+static int report_roster(const struct errand *errand)
 {
     const struct wire_order *order = errand->order;
     json_t *nodes = json_of_nodes(errand->map->voters);
@@ -251,8 +255,8 @@ static int report_outcome(const struct errand *errand)
 int order_carry_out(struct session *session, const struct wire_order *order)
 {
     static struct errand errand;
-    uint64_t start_ms = now_ms();
-    uint64_t end_ms = start_ms + (session->timeout_ms > 0 ? session->timeout_ms : ORDER_DEFAULT_MS);
+    uint64_t start_ms = cli_now_ms();
+    uint64_t end_ms = start_ms + session_timeout_ms(session, ORDER_DEFAULT_MS);
     enum scar_status status = session_connect(session, TIMEOUT_DEFAULT_MS);
 
     if (status != SCAR_OK)
@@ -266,13 +270,13 @@ int order_carry_out(struct session *session, const struct wire_order *order)
     while (!advance(&errand)) {
         if (errand.refused)
             return report_failure(session, CLI_EXIT_ERROR, "refused", "%s", errand.text);
-        if (now_ms() >= end_ms && errand.given)
+        if (cli_now_ms() >= end_ms && errand.given)
             return report_failure(session, EXIT_UNKNOWN, "unknown",
                                   "the time ran out, and the change may go on: %s", errand.text);
-        if (now_ms() >= end_ms)
+        if (cli_now_ms() >= end_ms)
             return report_failure(session, CLI_EXIT_ERROR, "unavailable", "%s", errand.text);
         show_progress(&errand);
         scar_poll(session->client, PAUSE_MS);
     }
-    return report_outcome(&errand);
+    return report_roster(&errand);
 }

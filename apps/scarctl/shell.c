@@ -1,6 +1,5 @@
-/*
- * The shell: with editing and history on a terminal, and otherwise a script from standard input.
- */
+#include "apps/scarctl/shell.h"
+
 #include <errno.h>
 #include <histedit.h>
 #include <inttypes.h>
@@ -10,7 +9,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 #include "base/text_reader.h"
 
 #define QUIT (-1)

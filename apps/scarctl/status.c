@@ -1,10 +1,12 @@
-/*
- * Gathers what every node says into one JSON object. status_text.c shows the same to people.
- */
+#include "apps/scarctl/status.h"
+
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/node_json.h"
+#include "apps/scarctl/report.h"
+#include "apps/scarctl/status_text.h"
 #include "txn/counters.h"
 
 #define PATIENCE_MS 300 /* with a silent node, beyond what the network's delay explains */

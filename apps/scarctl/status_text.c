@@ -1,9 +1,10 @@
-/*
- * Shows people the object that status.c gathers.
- */
-#include <bsd/libutil.h>
+#include "apps/scarctl/status_text.h"
 
-#include "apps/scarctl/scarctl.h"
+#include <bsd/libutil.h>
+#include <string.h>
+
+#include "apps/common/cli.h"
+#include "apps/scarctl/node_json.h"
 
 #define NAME_WIDTH 24
 #define LINE_WIDTH 80

@@ -5,8 +5,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "apps/common/cli.h"
 #include "apps/common/percentiles.h"
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/status.h"
+#include "apps/scarctl/top_text.h"
 
 #define INTERVAL_DEFAULT_MS 1000
 
@@ -212,7 +215,7 @@ static json_t *look(struct session *session)
 /* Polls meanwhile, so that the links stay up. */
 static void wait_until(struct session *session, uint64_t until_ms)
 {
-    for (uint64_t at_ms = now_ms(); at_ms < until_ms; at_ms = now_ms()) {
+    for (uint64_t at_ms = cli_now_ms(); at_ms < until_ms; at_ms = cli_now_ms()) {
         scar_poll(session->client, 0);
         usleep(1000 * (until_ms - at_ms < 20 ? until_ms - at_ms : 20));
     }
@@ -223,7 +226,7 @@ int command_top(struct session *session, const struct word *operands, size_t cou
     unsigned interval_ms = session->interval_ms > 0 ? session->interval_ms : INTERVAL_DEFAULT_MS;
     uint64_t frames = session->has_count ? session->count : session->json;
     json_t *last = look(session);
-    uint64_t last_ms = now_ms();
+    uint64_t last_ms = cli_now_ms();
 
     (void)operands;
     (void)count;
@@ -231,7 +234,7 @@ int command_top(struct session *session, const struct word *operands, size_t cou
         wait_until(session, last_ms + interval_ms);
 
         json_t *status = look(session);
-        uint64_t at_ms = now_ms();
+        uint64_t at_ms = cli_now_ms();
         json_t *frame = json_of_frame(last, status, (double)(at_ms - last_ms) / 1000);
 
         if (session->json) {

@@ -1,11 +1,12 @@
-/*
- * Shows people the frames that top.c makes: in place on a terminal, and else one after another.
- */
+#include "apps/scarctl/top_text.h"
+
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/common/cli.h"
+#include "apps/scarctl/status.h"
+#include "apps/scarctl/status_text.h"
 
 #define CLEAR_SCREEN "\033[H\033[J"
 #define PROCEDURES_SHOWN 8

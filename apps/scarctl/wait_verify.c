@@ -4,26 +4,15 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/node_json.h"
+#include "apps/scarctl/report.h"
 
-json_t *json_of_nodes(uint64_t nodes)
-{
-    json_t *list = json_array();
-
-    for (; nodes != 0; nodes &= nodes - 1)
-        json_array_append_new(list, json_integer(__builtin_ctzll(nodes) + 1));
-    return list;
-}
-
-void print_nodes(const json_t *nodes)
-{
-    for (size_t i = 0; i < json_array_size(nodes); i++)
-        printf("%s%lld", i > 0 ? ", " : "", json_integer_value(json_array_get(nodes, i)));
-}
+#define WAIT_DEFAULT_MS 60000
 
 int command_wait(struct session *session, const struct word *operands, size_t count)
 {
-    unsigned left_ms = session->timeout_ms > 0 ? session->timeout_ms : WAIT_DEFAULT_MS;
+    unsigned left_ms = session_timeout_ms(session, WAIT_DEFAULT_MS);
     bool was_connected = session->connected;
     enum scar_status status = session_connect(session, WAIT_DEFAULT_MS);
 
@@ -33,7 +22,7 @@ int command_wait(struct session *session, const struct word *operands, size_t co
         left_ms -= session->connect_ms < left_ms ? session->connect_ms : left_ms;
     if (status == SCAR_OK)
         status = admin_wait(session->client, left_ms);
-    return status == SCAR_OK ? report_done(session) : report_status(session, status);
+    return report_outcome(session, status);
 }
 
 static json_t *json_of_verification(const struct admin_verification *verification)

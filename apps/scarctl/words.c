@@ -3,10 +3,12 @@
  * byte, or in "double quotes", where \n, \r, \t, \\, \" and \xHH stand for one byte each. Anywhere
  * but at the start of a word, a quote is an ordinary character, so JSON needs none around it.
  */
+#include "apps/scarctl/words.h"
+
 #include <string.h>
 #include <strings.h>
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/common/cli.h"
 #include "base/text.h"
 
 struct scanner {

@@ -5,9 +5,11 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "apps/common/progress.h"
 #include "apps/scarctl/backup/archive.h"
 #include "apps/scarctl/backup/files.h"
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 
 #define ATTEMPTS_MAX 10
 #define PAUSE_STEP_MS 100 /* each pause between attempts is this much longer */
@@ -72,11 +74,6 @@ static int report_summary(const struct session *session, const char *lead,
     return EXIT_SUCCESS;
 }
 
-size_t backup_read_stream(void *stream, void *bytes, size_t size)
-{
-    return fread(bytes, 1, size, stream);
-}
-
 static int check(const struct session *session, const char *path)
 {
     static struct archive_reader reader;
@@ -87,9 +84,9 @@ static int check(const struct session *session, const char *path)
 
     if (!input_open(&input, path, &failure))
         return report_usage(session, "%s", failure.text);
-    if (archive_open(&reader, backup_read_stream, input.stream)) {
+    if (archive_open(&reader, input_read, input.stream)) {
         while (archive_next(&reader, &row))
-            progress_show("checking", reader.summary.rows, 0);
+            progress_rows("checking", reader.summary.rows, 0);
     }
     readable = input_is_sound(&input, &failure);
     fclose(input.stream);
@@ -156,7 +153,7 @@ static enum scar_status attempt(struct scar_client *client, struct backup *backu
     }
     while (!backup->ended && map->view == view) {
         scar_poll(client, POLL_MS);
-        progress_show("backing up", backup->writer.summary.rows, 0);
+        progress_rows("backing up", backup->writer.summary.rows, 0);
     }
     scar_cancel(client); /* what a dead node still owes */
     if (backup->status != SCAR_UNAVAILABLE || map->view == view)

@@ -4,8 +4,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "apps/common/progress.h"
 #include "apps/scarctl/backup/files.h"
 #include "apps/scarctl/backup/rows.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 
 struct exporter {
     struct output output;
@@ -33,7 +36,7 @@ static bool write_row(void *context, const struct row *row)
         return false;
     exporter->rows++;
     if (exporter->shows_progress)
-        progress_show("exporting", exporter->rows, 0);
+        progress_rows("exporting", exporter->rows, 0);
     return true;
 }
 

@@ -72,6 +72,11 @@ bool input_open(struct input *input, const char *path, struct failure *failure)
     return spool(input, failure);
 }
 
+size_t input_read(void *stream, void *bytes, size_t size)
+{
+    return fread(bytes, 1, size, stream);
+}
+
 bool input_is_sound(const struct input *input, struct failure *failure)
 {
     if (ferror(input->stream))

@@ -15,6 +15,9 @@ struct input {
 
 bool input_open(struct input *input, const char *path, struct failure *failure);
 
+/* An archive_source whose context is the stream. */
+size_t input_read(void *stream, void *bytes, size_t size);
+
 /* False if the stream has had an error, which then explains whatever else went wrong. */
 bool input_is_sound(const struct input *input, struct failure *failure);
 

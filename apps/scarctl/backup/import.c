@@ -8,6 +8,8 @@
 #include "apps/scarctl/backup/archive.h"
 #include "apps/scarctl/backup/files.h"
 #include "apps/scarctl/backup/loader.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 #include "base/text_reader.h"
 
 /* Room for the largest row with every byte spelled as \u0000. */

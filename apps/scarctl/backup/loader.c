@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
+#include "apps/common/progress.h"
+#include "apps/scarctl/report.h"
 #include "base/failure.h"
 
 #define LANES 256
@@ -154,7 +156,7 @@ bool loader_check(struct loader *loader, const struct row *row)
         return loader_fail(loader, SCAR_TOO_LARGE, "a value of %zu bytes is over the limit of %u",
                            row->value.size, WIRE_VALUE_MAX);
     if (++loader->checked % PROGRESS_PERIOD_ROWS == 0)
-        progress_show("checking", loader->checked, 0);
+        progress_rows("checking", loader->checked, 0);
     if (admin_map(loader->session->client)->tables[table].placement == WIRE_PLACE_EVERYWHERE)
         return check_insert(loader, (unsigned)table, row);
     return true;
@@ -173,7 +175,7 @@ static void on_committed(void *context, const struct scar_result *result)
         loader_fail(loader, status, "%s", scar_result_message(result));
     loader->bytes_in_flight -= lane->in_flight.bytes;
     lane->in_flight = (struct batch){0};
-    progress_show("writing", loader->stored, loader->checked);
+    progress_rows("writing", loader->stored, loader->checked);
 }
 
 static bool send_batch(struct loader *loader, struct lane *lane)

@@ -3,9 +3,12 @@
  */
 #include <inttypes.h>
 
+#include "apps/common/progress.h"
 #include "apps/scarctl/backup/archive.h"
 #include "apps/scarctl/backup/files.h"
 #include "apps/scarctl/backup/loader.h"
+#include "apps/scarctl/commands.h"
+#include "apps/scarctl/report.h"
 
 static bool feed(struct loader *loader, const struct input *input, struct archive_reader *reader,
                  bool (*take)(struct loader *loader, const struct row *row))
@@ -15,7 +18,7 @@ static bool feed(struct loader *loader, const struct input *input, struct archiv
     bool opened;
 
     rewind(input->stream);
-    opened = archive_open(reader, backup_read_stream, input->stream);
+    opened = archive_open(reader, input_read, input->stream);
     while (opened && archive_next(reader, &stored)) {
         const struct row row = {
             .table = reader->summary.tables[stored.table].name,

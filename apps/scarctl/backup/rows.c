@@ -3,6 +3,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "apps/common/cli.h"
+#include "apps/common/progress.h"
+
 #define PAGE_SIZE (512U << 10)
 
 enum scar_status rows_walk(struct scar_client *client, const char *table, row_visitor *visit,

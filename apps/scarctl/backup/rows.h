@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "apps/scarctl/scarctl.h"
+#include "apps/scarctl/session.h"
 
 struct row {
     const char *table;
