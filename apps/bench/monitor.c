@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 
 #define PATIENCE_MS 2000
 
@@ -20,11 +21,6 @@ void monitor_destroy(struct monitor *monitor)
     for (unsigned i = 0; i < monitor->session->shape.workers; i++)
         json_decref(monitor->probes[i].counters);
     free(monitor->probes);
-}
-
-static uint64_t value_in(const json_t *counters, const char *name)
-{
-    return (uint64_t)json_integer_value(json_object_get(counters, name));
 }
 
 /* What follows `prefix` in `text`, or NULL. Accepts NULL. */
@@ -89,8 +85,9 @@ static void count(const struct probe *probe, const char *name, uint64_t rise)
 /* A new process counts from zero. Its generator does not run yet, so it cannot have caught up. */
 static bool has_restarted(const json_t *before, const json_t *now)
 {
-    return value_in(now, "attempts") < value_in(before, "attempts") ||
-           value_in(now, "packets_received") < value_in(before, "packets_received");
+    return (uint64_t)field_integer(now, "attempts") < (uint64_t)field_integer(before, "attempts") ||
+           (uint64_t)field_integer(now, "packets_received") <
+               (uint64_t)field_integer(before, "packets_received");
 }
 
 static void count_rises(struct probe *probe, json_t *counters)
@@ -103,7 +100,7 @@ static void count_rises(struct probe *probe, json_t *counters)
         probe->monitor->stats->restarts++;
     }
     json_object_foreach (counters, name, value) {
-        uint64_t before = value_in(probe->counters, name);
+        uint64_t before = (uint64_t)field_integer(probe->counters, name);
         uint64_t now = (uint64_t)json_integer_value(value);
 
         if (now > before)
@@ -132,7 +129,7 @@ static void on_counters(void *context, const struct scar_result *result)
         count_rises(probe, counters);
     json_decref(probe->counters);
     probe->counters = counters;
-    probe->load_running = value_in(counters, "load_running") != 0;
+    probe->load_running = (uint64_t)field_integer(counters, "load_running") != 0;
 }
 
 static void on_load(void *context, const struct scar_result *result)
@@ -216,6 +213,6 @@ uint64_t monitor_gauge(const struct monitor *monitor, const char *name)
     uint64_t sum = 0;
 
     for (unsigned i = 0; i < monitor->session->shape.workers; i++)
-        sum += value_in(monitor->probes[i].counters, name);
+        sum += (uint64_t)field_integer(monitor->probes[i].counters, name);
     return sum;
 }

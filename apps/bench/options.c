@@ -118,8 +118,6 @@ static void take_option(struct options *options, int option, const char *word)
 static int split_off_eal_arguments(struct options *options, int argc, char **argv)
 {
     for (int i = 1; i < argc; i++) {
-        if (strcmp(argv[i], "--json") == 0)
-            cli_use_json(); /* before any error in an earlier word */
         if (strcmp(argv[i], "--") == 0) {
             options->port.eal_arguments = argv + i + 1;
             options->port.eal_argument_count = (unsigned)(argc - i - 1);
@@ -174,6 +172,7 @@ void options_parse(struct options *options, int argc, char **argv)
     int option;
 
     *options = (struct options){0};
+    cli_notice_json(argc, argv);
     argc = split_off_eal_arguments(options, argc, argv);
     memcpy(all, fixed_options, sizeof(fixed_options));
     for (int i = 0; i < SETTINGS_COUNT; i++)

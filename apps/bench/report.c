@@ -1,29 +1,21 @@
 #include "apps/bench/report.h"
 
 #include "apps/common/cli.h"
-
-static void set_count(json_t *object, const char *name, uint64_t count)
-{
-    json_object_set_new(object, name, json_integer((json_int_t)count));
-}
-
-static void set_real(json_t *object, const char *name, double value)
-{
-    json_object_set_new(object, name, json_real(value));
-}
+#include "apps/common/fields.h"
+#include "base/nodes.h"
 
 static json_t *cluster_json(const struct run *run)
 {
     const struct wire_map *map = admin_map(run->session->client);
     json_t *cluster = json_pack("{s:o}", "protocol", cli_json_text(map->protocol));
 
-    set_count(cluster, "nodes", __builtin_popcountll(run->session->nodes));
-    set_count(cluster, "lcores", map->lcores);
-    set_count(cluster, "replicas", map->replicas);
-    set_count(cluster, "partitions", map->partitions);
-    set_count(cluster, "rows", run->rows);
-    set_count(cluster, "memory_used", run->memory_used);
-    set_count(cluster, "memory_limit", run->memory_limit);
+    field_set_integer(cluster, "nodes", count_nodes(run->session->nodes));
+    field_set_integer(cluster, "lcores", map->lcores);
+    field_set_integer(cluster, "replicas", map->replicas);
+    field_set_integer(cluster, "partitions", map->partitions);
+    field_set_integer(cluster, "rows", run->rows);
+    field_set_integer(cluster, "memory_used", run->memory_used);
+    field_set_integer(cluster, "memory_limit", run->memory_limit);
     return cluster;
 }
 
@@ -36,7 +28,7 @@ static void set_outcomes(json_t *object, const struct stats *stats, const char *
 
     for (size_t i = 0; i < sizeof(outcomes) / sizeof(outcomes[0]); i++) {
         snprintf(name, sizeof(name), "%s%s", prefix, outcomes[i]);
-        set_count(object, outcomes[i], stats_counter(stats, name));
+        field_set_integer(object, outcomes[i], stats_counter(stats, name));
     }
 }
 
@@ -51,7 +43,7 @@ static json_t *procedures_json(const struct workload *workload, const struct sta
         snprintf(prefix, sizeof(prefix), "procedure/%.*s/", WORKLOAD_NAME_SIZE,
                  workload->procedures[i]);
         set_outcomes(outcomes, stats, prefix);
-        if (json_integer_value(json_object_get(outcomes, "committed")) > 0)
+        if (field_integer(outcomes, "committed") > 0)
             json_object_set(procedures, workload->procedures[i], outcomes);
         json_decref(outcomes);
     }
@@ -63,11 +55,11 @@ static json_t *anomalies_json(const struct stats *stats)
     uint64_t snapshot = stats_counter(stats, "snapshot_committed");
     json_t *anomalies = json_object();
 
-    set_count(anomalies, "snapshot_committed", snapshot);
-    set_real(anomalies, "serializable_paper_rate",
-             stats_share(stats_counter(stats, "serializable_paper"), snapshot));
-    set_real(anomalies, "serializable_leased_rate",
-             stats_share(stats_counter(stats, "serializable_leased"), snapshot));
+    field_set_integer(anomalies, "snapshot_committed", snapshot);
+    field_set_real(anomalies, "serializable_paper_rate",
+                   stats_share(stats_counter(stats, "serializable_paper"), snapshot));
+    field_set_real(anomalies, "serializable_leased_rate",
+                   stats_share(stats_counter(stats, "serializable_leased"), snapshot));
     return anomalies;
 }
 
@@ -85,18 +77,19 @@ static void set_figures(json_t *report, const struct stats *stats)
     uint64_t local = stats_counter(stats, "validations_local");
     uint64_t remote = stats_counter(stats, "validations_remote");
 
-    set_real(report, "seconds", stats->seconds);
-    set_real(report, "txn_per_s", stats_txn_per_s(stats));
-    set_real(report, "abort_rate", stats_abort_rate(stats));
-    set_real(report, "messages_per_txn",
-             stats_share(stats_counter(stats, "messages"), stats_counter(stats, "committed")));
-    set_real(report, "local_validation_rate", stats_share(local, local + remote));
-    set_real(report, "p50_us", histogram_percentile_us(&stats->latency, 50));
-    set_real(report, "p99_us", histogram_percentile_us(&stats->latency, 99));
-    set_count(report, "committed", stats->committed);
-    set_count(report, "declined", stats->declined);
-    set_count(report, "failed", stats->failed);
-    set_count(report, "unknown", stats->unknown);
+    field_set_real(report, "seconds", stats->seconds);
+    field_set_real(report, "txn_per_s", stats_txn_per_s(stats));
+    field_set_real(report, "abort_rate", stats_abort_rate(stats));
+    field_set_real(
+        report, "messages_per_txn",
+        stats_share(stats_counter(stats, "messages"), stats_counter(stats, "committed")));
+    field_set_real(report, "local_validation_rate", stats_share(local, local + remote));
+    field_set_real(report, "p50_us", histogram_percentile_us(&stats->latency, 50));
+    field_set_real(report, "p99_us", histogram_percentile_us(&stats->latency, 99));
+    field_set_integer(report, "committed", stats->committed);
+    field_set_integer(report, "declined", stats->declined);
+    field_set_integer(report, "failed", stats->failed);
+    field_set_integer(report, "unknown", stats->unknown);
 }
 
 json_t *report_json(const struct run *run)

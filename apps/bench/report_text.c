@@ -3,16 +3,12 @@
 
 #include "apps/bench/report.h"
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 
 #define LABEL "%-24s"
 #define LCORES_LISTED 8
 #define BAR "##################################################"
 #define OCTAVES 40
-
-static double number(const json_t *object, const char *name)
-{
-    return json_number_value(json_object_get(object, name));
-}
 
 static double percent(double part, double whole)
 {
@@ -44,26 +40,28 @@ static void print_title(const json_t *report)
 
     printf("%s, %s mode, %s, %.2f s\n", json_string_value(json_object_get(report, "workload")),
            json_string_value(json_object_get(settings, "mode")),
-           json_string_value(json_object_get(settings, "isolation")), number(report, "seconds"));
+           json_string_value(json_object_get(settings, "isolation")),
+           field_real(report, "seconds"));
     printf(LABEL "nodes %.0f, lcores %.0f, replicas %.0f, protocol ", "cluster",
-           number(cluster, "nodes"), number(cluster, "lcores"), number(cluster, "replicas"));
+           field_real(cluster, "nodes"), field_real(cluster, "lcores"),
+           field_real(cluster, "replicas"));
     print_text(json_object_get(cluster, "protocol"));
     putchar('\n');
 }
 
 static void print_outcomes(const json_t *report)
 {
-    printf(LABEL "%.0f txn/s\n", "throughput", number(report, "txn_per_s"));
-    printf(LABEL "%.0f", "committed", number(report, "committed"));
-    if (number(report, "declined") > 0)
-        printf(", and %.0f rolled back by the procedure", number(report, "declined"));
+    printf(LABEL "%.0f txn/s\n", "throughput", field_real(report, "txn_per_s"));
+    printf(LABEL "%.0f", "committed", field_real(report, "committed"));
+    if (field_real(report, "declined") > 0)
+        printf(", and %.0f rolled back by the procedure", field_real(report, "declined"));
     putchar('\n');
-    if (number(report, "failed") + number(report, "unknown") > 0)
-        printf(LABEL "%.0f, and %.0f with an unknown outcome\n", "failed", number(report, "failed"),
-               number(report, "unknown"));
-    printf(LABEL "%.2f%% of attempts\n", "aborts", 100 * number(report, "abort_rate"));
-    printf(LABEL "%.2f per transaction\n", "messages", number(report, "messages_per_txn"));
-    printf(LABEL "%.1f%%\n", "local validation", 100 * number(report, "local_validation_rate"));
+    if (field_real(report, "failed") + field_real(report, "unknown") > 0)
+        printf(LABEL "%.0f, and %.0f with an unknown outcome\n", "failed",
+               field_real(report, "failed"), field_real(report, "unknown"));
+    printf(LABEL "%.2f%% of attempts\n", "aborts", 100 * field_real(report, "abort_rate"));
+    printf(LABEL "%.2f per transaction\n", "messages", field_real(report, "messages_per_txn"));
+    printf(LABEL "%.1f%%\n", "local validation", 100 * field_real(report, "local_validation_rate"));
 }
 
 static void print_shares(const json_t *report)
@@ -78,7 +76,7 @@ static void print_shares(const json_t *report)
     printf(LABEL, "share by lcore");
     for (size_t i = 0; i < count; i++) {
         double share =
-            percent(json_number_value(json_array_get(workers, i)), number(report, "committed"));
+            percent(json_number_value(json_array_get(workers, i)), field_real(report, "committed"));
 
         least = MIN(least, share);
         most = MAX(most, share);
@@ -95,25 +93,26 @@ static void print_anomalies(json_t *report)
     json_t *outcomes;
 
     json_object_foreach (json_object_get(report, "procedures"), name, outcomes) {
-        double snapshot = number(outcomes, "snapshot_committed");
+        double snapshot = field_real(outcomes, "snapshot_committed");
 
         if (snapshot > 0)
             printf(LABEL "%.1f%% were serializable; %.1f%% by the paper's rule\n", name,
-                   percent(number(outcomes, "serializable_leased"), snapshot),
-                   percent(number(outcomes, "serializable_paper"), snapshot));
+                   percent(field_real(outcomes, "serializable_leased"), snapshot),
+                   percent(field_real(outcomes, "serializable_paper"), snapshot));
     }
 }
 
 void report_print_latency(const char *title, const json_t *histogram)
 {
     printf(LABEL "p50 %.1f, p90 %.1f, p99 %.1f, p99.9 %.1f, max %.1f us\n", title,
-           number(histogram, "p50_us"), number(histogram, "p90_us"), number(histogram, "p99_us"),
-           number(histogram, "p999_us"), number(histogram, "max_us"));
+           field_real(histogram, "p50_us"), field_real(histogram, "p90_us"),
+           field_real(histogram, "p99_us"), field_real(histogram, "p999_us"),
+           field_real(histogram, "max_us"));
 }
 
 void report_print_histogram(const char *title, const json_t *histogram)
 {
-    double total = number(histogram, "count");
+    double total = field_real(histogram, "count");
     double counts[OCTAVES] = {0};
     double seen = 0;
     const json_t *bucket;

@@ -7,6 +7,7 @@
 #include <sys/prctl.h>
 
 #include "apps/common/cli.h"
+#include "base/nodes.h"
 
 #define TIMEOUT_MS 10000
 #define TIMER_SLACK_NS 1000 /* the kernel's default would add 50 us to fixed-rate latencies */
@@ -69,9 +70,8 @@ bool session_attach(struct session *session, const struct address *seeds, unsign
 
     session->nodes = map->voters & ~map->leaving;
     session->lcores = map->lcores;
-    session->shape =
-        (struct scar_worker){.workers = __builtin_popcountll(session->nodes) * session->lcores,
-                             .partitions = map->partitions};
+    session->shape = (struct scar_worker){.workers = count_nodes(session->nodes) * session->lcores,
+                                          .partitions = map->partitions};
     scar_set_timeout_ms(session->client, TIMEOUT_MS);
     return true;
 }
@@ -139,5 +139,5 @@ unsigned session_node_of(const struct session *session, unsigned worker)
 
 bool session_is_member(const struct session *session, unsigned node)
 {
-    return admin_map(session->client)->members >> node & 1;
+    return has_node(admin_map(session->client)->members, node);
 }

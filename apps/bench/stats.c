@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 
 struct stats *stats_create(void)
 {
@@ -61,7 +62,7 @@ void stats_count(struct stats *stats, const char *counter, uint64_t rise)
 
 uint64_t stats_counter(const struct stats *stats, const char *counter)
 {
-    return (uint64_t)json_integer_value(json_object_get(stats->counters, counter));
+    return (uint64_t)field_integer(stats->counters, counter);
 }
 
 bool stats_is_disturbed(const struct stats *stats)

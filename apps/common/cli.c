@@ -10,6 +10,7 @@
 
 #define DIGITS "0123456789"
 #define MESSAGE_MAX 1024
+#define TIMEOUT_MAX_S 1000000
 
 static bool json_errors;
 
@@ -22,6 +23,14 @@ void cli_version(void)
 void cli_use_json(void)
 {
     json_errors = true;
+}
+
+void cli_notice_json(int argc, char **argv)
+{
+    for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
+        if (strcmp(argv[i], "--json") == 0)
+            cli_use_json();
+    }
 }
 
 /* Leaves the cause in `message`, which holds MESSAGE_MAX bytes. */
@@ -137,4 +146,9 @@ double cli_real(const char *option, const char *text, double min, double max)
     if (!cli_parse_real(text, min, max, &value))
         cli_fail("%s takes a number from %.10g to %.10g, not \"%s\"", option, min, max, text);
     return value;
+}
+
+unsigned cli_timeout_ms(const char *text)
+{
+    return (unsigned)(MS_PER_S * cli_real("--timeout", text, 1.0 / MS_PER_S, TIMEOUT_MAX_S));
 }

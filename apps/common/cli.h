@@ -18,6 +18,9 @@ _Noreturn void cli_version(void);
 /* From now on cli_fail() also prints {"error": CAUSE} on standard output. */
 void cli_use_json(void);
 
+/* Calls that if --json stands before any "--", so that an error in an earlier word is JSON too. */
+void cli_notice_json(int argc, char **argv);
+
 /* Prints "PROGRAM: CAUSE" on standard error, with control characters escaped. */
 __attribute__((format(printf, 1, 2))) void cli_warn(const char *format, ...);
 
@@ -43,6 +46,9 @@ bool cli_parse_real(const char *text, double min, double max, double *value);
 /* The same, but they fail with a message that names the option, such as "--keys". */
 uint64_t cli_unsigned(const char *option, const char *text, uint64_t min, uint64_t max);
 double cli_real(const char *option, const char *text, double min, double max);
+
+/* Takes the seconds of --timeout. */
+unsigned cli_timeout_ms(const char *text);
 
 /* Writes printable UTF-8 as it is, and any other byte as \n, \r, \t or \xHH. */
 void cli_write_text(FILE *stream, const void *data, size_t size);

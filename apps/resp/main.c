@@ -10,7 +10,6 @@
 #include "apps/resp/gateway.h"
 #include "base/text_reader.h"
 
-#define TIMEOUT_MAX_S 1000000
 #define CLIENTS_MAX 50000 /* each may have a request outstanding, and libscar bounds those */
 #define PASSWORD_MAX 512
 #define PASSWORD_LINE_MAX 1024
@@ -76,7 +75,7 @@ static void parse_options(int argc, char **argv, struct options *options, struct
             options->no_password = true;
             break;
         case 't':
-            gateway->timeout_ms = 1000 * cli_real("--timeout", optarg, 0.001, TIMEOUT_MAX_S);
+            gateway->timeout_ms = cli_timeout_ms(optarg);
             break;
         case 'm':
             gateway->clients_max = cli_unsigned("--max-clients", optarg, 1, CLIENTS_MAX);
@@ -183,10 +182,7 @@ int main(int argc, char **argv)
     struct options options = {.listen = "127.0.0.1:6379"};
     struct addrinfo *address;
 
-    for (int i = 1; i < argc; i++) {
-        if (strcmp(argv[i], "--json") == 0)
-            cli_use_json();
-    }
+    cli_notice_json(argc, argv);
     parse_options(argc, argv, &options, &gateway);
     if (options.password_file != NULL && options.no_password)
         cli_fail("--password-file and --no-password exclude each other");

@@ -8,8 +8,7 @@
 #include "apps/common/cli.h"
 #include "apps/scarctl/commands.h"
 #include "apps/scarctl/shell.h"
-
-#define TIMEOUT_MAX_S 1000000
+#include "base/units.h"
 
 static const struct option options[] = {
     {"cluster", required_argument, NULL, 'c'},
@@ -73,15 +72,14 @@ static void take_option(struct session *session, int option, const char *written
         session->table = optarg;
         break;
     case 'T':
-        session->timeout_ms =
-            (unsigned)(1000 * cli_real("--timeout", optarg, 0.001, TIMEOUT_MAX_S));
+        session->timeout_ms = cli_timeout_ms(optarg);
         break;
     case 'i':
         if (!parse_isolation(optarg, &session->isolation))
             cli_fail("--isolation takes serializable or snapshot, not \"%s\"", optarg);
         break;
     case 'I':
-        session->interval_ms = (unsigned)(1000 * cli_real("--interval", optarg, 0.05, 3600));
+        session->interval_ms = (unsigned)(MS_PER_S * cli_real("--interval", optarg, 0.05, 3600));
         break;
     case 'n':
         session->count = cli_unsigned("--count", optarg, 0, UINT32_MAX);
@@ -147,11 +145,7 @@ int main(int argc, char **argv)
     size_t count;
     int status;
 
-    /* An error in an earlier option must be in JSON too. */
-    for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
-        if (strcmp(argv[i], "--json") == 0)
-            cli_use_json();
-    }
+    cli_notice_json(argc, argv);
     words = cli_allocate(argc * sizeof(*words));
     count = parse_arguments(&session, argc, argv, words);
     if (session.raw && session.json)

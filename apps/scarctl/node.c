@@ -7,6 +7,7 @@
 #include "apps/scarctl/orders.h"
 #include "apps/scarctl/report.h"
 #include "apps/scarctl/status.h"
+#include "base/nodes.h"
 #include "client/transport.h"
 
 #define ACCEPT "--accept-data-loss"
@@ -98,7 +99,7 @@ static int node_recover(struct session *session, const struct word *operands, si
         if (word_is(&operands[i], ACCEPT)) /* the shell has no options */
             accepted = true;
         else if (parse_node(session, &operands[i], &node))
-            order.keep |= 1ULL << node;
+            order.keep |= node_bit(node);
         else
             return CLI_EXIT_ERROR;
     }
@@ -111,7 +112,7 @@ static int node_recover(struct session *session, const struct word *operands, si
     return order_carry_out(session, &order);
 }
 
-static int node_list(struct session *session, const struct word *operands, size_t count)
+static int list_nodes(struct session *session, const struct word *operands, size_t count)
 {
     (void)operands;
     (void)count;
@@ -126,7 +127,7 @@ static const struct action {
     node_function *run;
     const char *summary;
 } actions[] = {
-    {"list", "", 0, 0, node_list, "show the nodes, with their addresses and roles"},
+    {"list", "", 0, 0, list_nodes, "show the nodes, with their addresses and roles"},
     {"add", " N ADDRESS MANAGEMENT", 3, 3, node_add, "take in a node that has join = on"},
     {"drain", " N", 1, 1, node_drain, "move its partitions to the others"},
     {"remove", " N", 1, 1, node_remove, "drain it, and take it out of the cluster"},

@@ -10,6 +10,7 @@
 
 #include "apps/scarctl/node_json.h"
 #include "apps/scarctl/report.h"
+#include "base/nodes.h"
 
 #define ORDER_DEFAULT_MS 600000
 #define PATIENCE_MS 100 /* with a silent node; it doubles while one that is needed stays silent */
@@ -65,7 +66,7 @@ static void give(struct errand *errand, uint64_t nodes)
     wire_put_order(body, errand->order);
     for (; nodes != 0 && !errand->refused; nodes &= nodes - 1) {
         request.node = (unsigned)__builtin_ctzll(nodes);
-        if (!(admin_map(errand->session->client)->voters >> request.node & 1))
+        if (!has_node(admin_map(errand->session->client)->voters, request.node))
             continue; /* it has left since the survey */
 
         enum scar_status status = admin_send(errand->session->client, &request);
@@ -85,8 +86,8 @@ static uint64_t nodes_in_view(const struct errand *errand)
     uint64_t nodes = 0;
 
     for (unsigned node = 0; node < WIRE_NODES_MAX; node++) {
-        if ((survey->answered >> node & 1) && survey->maps[node].view == errand->map->view)
-            nodes |= 1ULL << node;
+        if (has_node(survey->answered, node) && survey->maps[node].view == errand->map->view)
+            nodes |= node_bit(node);
     }
     return nodes & errand->map->voters;
 }
@@ -151,9 +152,9 @@ static bool is_agreed(struct errand *errand)
     for (unsigned node = 0; node < WIRE_NODES_MAX; node++) {
         const struct wire_map *own = &errand->survey.maps[node];
 
-        if (!(map->members >> node & 1))
+        if (!has_node(map->members, node))
             continue;
-        if (!((nodes_in_view(errand) >> node & 1) && own->reason[0] == '\0'))
+        if (!(has_node(nodes_in_view(errand), node) && own->reason[0] == '\0'))
             return say(errand, "waiting for node %u to take up view %u", node + 1, map->view);
         if ((own->raft_voters & ~map->voters) != 0 || (map->members & ~own->raft_voters) != 0)
             return say(errand, "waiting for Raft's voters to follow");
@@ -264,7 +265,7 @@ int order_carry_out(struct session *session, const struct wire_order *order)
     memset(&errand, 0, sizeof(errand));
     errand.session = session;
     errand.order = order;
-    errand.bit = 1ULL << order->node;
+    errand.bit = node_bit(order->node);
     errand.patience_ms = PATIENCE_MS;
     errand.shown_ms = start_ms;
     while (!advance(&errand)) {

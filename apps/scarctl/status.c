@@ -3,10 +3,12 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "apps/common/fields.h"
 #include "apps/scarctl/commands.h"
 #include "apps/scarctl/node_json.h"
 #include "apps/scarctl/report.h"
 #include "apps/scarctl/status_text.h"
+#include "base/nodes.h"
 #include "txn/counters.h"
 
 #define PATIENCE_MS 300 /* with a silent node, beyond what the network's delay explains */
@@ -21,14 +23,9 @@ struct tally {
     bool partial; /* some lcore did not answer */
 };
 
-static void set_number(json_t *object, const char *name, uint64_t value)
-{
-    json_object_set_new(object, name, json_integer((json_int_t)value));
-}
-
 static void add_number(json_t *object, const char *name, uint64_t value)
 {
-    set_number(object, name, json_integer_value(json_object_get(object, name)) + value);
+    field_set_integer(object, name, field_integer(object, name) + value);
 }
 
 /* `path` is "PROCEDURE/NAME". The wire leaves zeros out. */
@@ -41,7 +38,7 @@ static void add_to_procedure(json_t *procedures, const char *path, uint64_t valu
         return;
     if (json_object_getn(procedures, path, slash - path) == NULL) {
         counters = json_object();
-#define X(name) set_number(counters, #name, 0);
+#define X(name) field_set_integer(counters, #name, 0);
         OUTCOME_COUNTERS(X)
 #undef X
         json_object_setn_new(procedures, path, slash - path, counters);
@@ -83,11 +80,11 @@ static void add_counters(struct session *session, const struct admin_survey *sur
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         json_t *node = json_array_get(nodes, i);
 
-        request.node = (unsigned)status_number(node, "node") - 1;
+        request.node = (unsigned)field_integer(node, "node") - 1;
 
         struct tally *tally = &tallies[request.node];
 
-        if (!(survey->answered >> request.node & 1))
+        if (!has_node(survey->answered, request.node))
             continue;
         tally->node = json_object();
         json_object_set_new(node, "counters", tally->node);
@@ -101,7 +98,7 @@ static void add_counters(struct session *session, const struct admin_survey *sur
     while (scar_poll(session->client, -1) > 0)
         continue;
     for (size_t i = 0; i < json_array_size(nodes); i++) {
-        unsigned node = (unsigned)status_number(json_array_get(nodes, i), "node") - 1;
+        unsigned node = (unsigned)field_integer(json_array_get(nodes, i), "node") - 1;
 
         if (tallies[node].partial && detailed)
             json_object_del(json_array_get(nodes, i), "counters");
@@ -114,9 +111,9 @@ static const char *state_of(const struct admin_survey *survey, unsigned node, un
 {
     const struct wire_map *newest = &survey->maps[survey->newest];
 
-    if (!(survey->answered >> node & 1))
+    if (!has_node(survey->answered, node))
         return "unreachable";
-    if (!(newest->members >> node & 1) || survey->maps[node].view != newest->view)
+    if (!has_node(newest->members, node) || survey->maps[node].view != newest->view)
         return "outside";
     if (survey->maps[node].reason[0] != '\0')
         return "refusing";
@@ -125,11 +122,11 @@ static const char *state_of(const struct admin_survey *survey, unsigned node, un
 
 static const char *role_of(const struct wire_map *map, unsigned node)
 {
-    if (map->invited >> node & 1)
+    if (has_node(map->invited, node))
         return "invited";
-    if (map->leaving >> node & 1)
+    if (has_node(map->leaving, node))
         return "leaving";
-    return map->draining >> node & 1 ? "drained" : "active";
+    return has_node(map->draining, node) ? "drained" : "active";
 }
 
 static const char *raft_role_of(const struct wire_map *map, unsigned node)
@@ -138,13 +135,12 @@ static const char *raft_role_of(const struct wire_map *map, unsigned node)
         return "leader";
     if (map->raft_voters == 0)
         return "unknown";
-    return map->raft_voters >> node & 1 ? "voter" : "learner";
+    return has_node(map->raft_voters, node) ? "voter" : "learner";
 }
 
 static json_t *json_of_address(struct address address)
 {
-    return json_sprintf("%u.%u.%u.%u:%u", address.ip >> 24, address.ip >> 16 & 0xff,
-                        address.ip >> 8 & 0xff, address.ip & 0xff, address.port);
+    return json_string(address_text(address).text);
 }
 
 static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
@@ -159,23 +155,23 @@ static json_t *json_of_node(const struct admin_survey *survey, unsigned node)
     for (unsigned i = 0; i < newest->partitions; i++) {
         const struct wire_partition *partition = &newest->placement[i];
 
-        primaries += partition->primary == node && (partition->replicas >> node & 1);
-        replicas += partition->replicas >> node & 1;
-        joining += partition->joining >> node & 1;
+        primaries += partition->primary == node && has_node(partition->replicas, node);
+        replicas += has_node(partition->replicas, node);
+        joining += has_node(partition->joining, node);
     }
-    set_number(object, "node", node + 1);
+    field_set_integer(object, "node", node + 1);
     json_object_set_new(object, "address", json_of_address(newest->nodes[node]));
     json_object_set_new(object, "management", json_of_address(newest->management[node]));
     json_object_set_new(object, "role", json_string(role_of(newest, node)));
     json_object_set_new(object, "raft", json_string(raft_role_of(newest, node)));
     json_object_set_new(object, "state", json_string(state_of(survey, node, joining)));
-    json_object_set_new(object, "member", json_boolean(newest->members >> node & 1));
-    set_number(object, "primaries", primaries);
-    set_number(object, "replicas", replicas);
-    set_number(object, "joining", joining);
-    if (survey->answered >> node & 1) {
-        set_number(object, "view", own->view);
-        set_number(object, "epoch", survey->epochs[node]);
+    json_object_set_new(object, "member", json_boolean(has_node(newest->members, node)));
+    field_set_integer(object, "primaries", primaries);
+    field_set_integer(object, "replicas", replicas);
+    field_set_integer(object, "joining", joining);
+    if (has_node(survey->answered, node)) {
+        field_set_integer(object, "view", own->view);
+        field_set_integer(object, "epoch", survey->epochs[node]);
         json_object_set_new(object, "reason", cli_json_text(own->reason));
         json_object_set_new(object, "hears", json_of_nodes(own->reachable));
     }
@@ -192,17 +188,17 @@ static void add_nodes(const struct admin_survey *survey, json_t *status)
     for (unsigned node = 0; node < newest->node_count; node++) {
         const struct wire_map *own = &survey->maps[node];
 
-        if (!((newest->voters | newest->invited) >> node & 1))
+        if (!has_node(newest->voters | newest->invited, node))
             continue;
         json_array_append_new(nodes, json_of_node(survey, node));
-        if ((survey->answered >> node & 1) && own->view == newest->view) {
+        if (has_node(survey->answered, node) && own->view == newest->view) {
             serving |= own->reason[0] == '\0';
             epoch = MAX(epoch, survey->epochs[node]);
         }
     }
     json_object_set_new(status, "serving", json_boolean(serving));
-    set_number(status, "view", newest->view);
-    set_number(status, "epoch", epoch);
+    field_set_integer(status, "view", newest->view);
+    field_set_integer(status, "epoch", epoch);
     json_object_set_new(status, "members", json_of_nodes(newest->members));
     json_object_set_new(status, "raft_voters", json_of_nodes(newest->raft_voters));
     json_object_set_new(status, "nodes", nodes);
@@ -220,9 +216,9 @@ static void add_shape(const struct wire_map *map, json_t *status)
     for (unsigned i = 0; i < map->table_count; i++)
         json_array_append_new(tables, cli_json_text(map->tables[i].name));
     json_object_set_new(status, "protocol", cli_json_text(map->protocol));
-    set_number(status, "lcores", map->lcores);
-    set_number(status, "replicas", map->replicas);
-    set_number(status, "partitions", map->partitions);
+    field_set_integer(status, "lcores", map->lcores);
+    field_set_integer(status, "replicas", map->replicas);
+    field_set_integer(status, "partitions", map->partitions);
     json_object_set_new(status, "under_replicated", lacking);
     json_object_set_new(status, "tables", tables);
 }

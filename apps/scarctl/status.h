@@ -13,8 +13,3 @@ enum scar_status status_gather(struct session *session, bool detailed, json_t **
 
 /* Connects, prints the nodes alone, and returns an exit status. */
 int status_list_nodes(struct session *session);
-
-static inline json_int_t status_number(const json_t *object, const char *name)
-{
-    return json_integer_value(json_object_get(object, name));
-}

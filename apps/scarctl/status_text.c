@@ -4,15 +4,11 @@
 #include <string.h>
 
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 #include "apps/scarctl/node_json.h"
 
 #define NAME_WIDTH 24
 #define LINE_WIDTH 80
-
-static json_int_t number(const json_t *object, const char *name)
-{
-    return json_integer_value(json_object_get(object, name));
-}
 
 static const char *text(const json_t *object, const char *name)
 {
@@ -59,11 +55,13 @@ void status_print_verdict(const json_t *status)
 static void print_summary(const json_t *status)
 {
     status_print_verdict(status);
-    printf("\nview %lld, epoch %lld, protocol ", number(status, "view"), number(status, "epoch"));
+    printf("\nview %lld, epoch %lld, protocol ", field_integer(status, "view"),
+           field_integer(status, "epoch"));
     print_text(text(status, "protocol"));
     printf("\npartitions %lld, replicas %lld, under-replicated %zu, lcores per node %lld\n",
-           number(status, "partitions"), number(status, "replicas"),
-           json_array_size(json_object_get(status, "under_replicated")), number(status, "lcores"));
+           field_integer(status, "partitions"), field_integer(status, "replicas"),
+           json_array_size(json_object_get(status, "under_replicated")),
+           field_integer(status, "lcores"));
     print_tables(json_object_get(status, "tables"));
 }
 
@@ -73,14 +71,14 @@ static void print_node(const json_t *node)
     char used[8];
     char limit[8];
 
-    printf("%4lld  %-21s %-11s %9lld %8lld", number(node, "node"), text(node, "address"),
-           text(node, "state"), number(node, "primaries"), number(node, "replicas"));
+    printf("%4lld  %-21s %-11s %9lld %8lld", field_integer(node, "node"), text(node, "address"),
+           text(node, "state"), field_integer(node, "primaries"), field_integer(node, "replicas"));
     if (counters != NULL) {
-        humanize_number(used, 5, number(counters, "memory_used"), "", HN_AUTOSCALE,
+        humanize_number(used, 5, field_integer(counters, "memory_used"), "", HN_AUTOSCALE,
                         HN_B | HN_DECIMAL | HN_NOSPACE);
-        humanize_number(limit, 5, number(counters, "memory_limit"), "", HN_AUTOSCALE,
+        humanize_number(limit, 5, field_integer(counters, "memory_limit"), "", HN_AUTOSCALE,
                         HN_B | HN_DECIMAL | HN_NOSPACE);
-        printf(" %10lld  %s of %s", number(counters, "rows"), used, limit);
+        printf(" %10lld  %s of %s", field_integer(counters, "rows"), used, limit);
     }
     putchar('\n');
 }
@@ -91,21 +89,22 @@ static void print_node_notes(const json_t *node, const json_t *members)
     const json_t *hears = json_object_get(node, "hears");
 
     if (strcmp(text(node, "role"), "active") != 0)
-        printf("node %lld is %s\n", number(node, "node"), text(node, "role"));
+        printf("node %lld is %s\n", field_integer(node, "node"), text(node, "role"));
     if (text(node, "reason")[0] != '\0') {
-        printf("node %lld: ", number(node, "node"));
+        printf("node %lld: ", field_integer(node, "node"));
         print_text(text(node, "reason"));
         putchar('\n');
     }
     if (hears != NULL && json_array_size(hears) < json_array_size(members)) {
-        printf("node %lld hears only node ", number(node, "node"));
+        printf("node %lld hears only node ", field_integer(node, "node"));
         print_nodes(hears);
         putchar('\n');
     }
-    if (number(node, "joining") > 0 && number(counters, "partitions_joining") > 0)
+    if (field_integer(node, "joining") > 0 && field_integer(counters, "partitions_joining") > 0)
         printf("node %lld is rejoining: %lld of %lld partitions and %lld rows copied\n",
-               number(node, "node"), number(counters, "partitions_copied"),
-               number(counters, "partitions_joining"), number(counters, "rows_copied"));
+               field_integer(node, "node"), field_integer(counters, "partitions_copied"),
+               field_integer(counters, "partitions_joining"),
+               field_integer(counters, "rows_copied"));
 }
 
 static void print_node_table(const json_t *status)
@@ -130,9 +129,9 @@ static void print_family(json_t *counters, const char *title, const char *prefix
          at = json_object_iter_next(counters, at)) {
         const char *name = json_object_iter_key(at);
 
-        if (strncmp(name, prefix, strlen(prefix)) != 0 || number(counters, name) == 0)
+        if (strncmp(name, prefix, strlen(prefix)) != 0 || field_integer(counters, name) == 0)
             continue;
-        printf("%s%lld ", any ? ", " : "", number(counters, name));
+        printf("%s%lld ", any ? ", " : "", field_integer(counters, name));
         print_text(name + strlen(prefix));
         any = true;
     }
@@ -142,21 +141,21 @@ static void print_family(json_t *counters, const char *title, const char *prefix
 static void print_counters(json_t *counters)
 {
     printf("\n%-13s%lld committed, %lld declined, %lld rolled back\n", "transactions",
-           number(counters, "committed"), number(counters, "declined"),
-           number(counters, "rolled_back"));
+           field_integer(counters, "committed"), field_integer(counters, "declined"),
+           field_integer(counters, "rolled_back"));
     print_family(counters, "aborts", "aborts_");
     print_family(counters, "refused", "refused_");
     printf("%-13s%lld sent, %lld received, %lld resent\n", "packets",
-           number(counters, "packets_sent"), number(counters, "packets_received"),
-           number(counters, "retransmissions"));
+           field_integer(counters, "packets_sent"), field_integer(counters, "packets_received"),
+           field_integer(counters, "retransmissions"));
     print_family(counters, "dropped", "dropped_");
 }
 
 /* The snapshot transactions that a rule could not show to be serializable. */
 static void print_flagged(const json_t *counters, const char *rule)
 {
-    json_int_t all = number(counters, "snapshot_committed");
-    json_int_t flagged = all - number(counters, rule);
+    json_int_t all = field_integer(counters, "snapshot_committed");
+    json_int_t flagged = all - field_integer(counters, rule);
 
     if (all > 0)
         printf(" %10lld %5.1f%%", flagged, 100.0 * (double)flagged / (double)all);
@@ -178,8 +177,8 @@ static void print_procedures(json_t *procedures)
         print_text(name);
         printf("%*s %11lld %9lld %11lld",
                strlen(name) < NAME_WIDTH ? NAME_WIDTH - (int)strlen(name) : 0, "",
-               number(counters, "committed"), number(counters, "declined"),
-               number(counters, "snapshot_committed"));
+               field_integer(counters, "committed"), field_integer(counters, "declined"),
+               field_integer(counters, "snapshot_committed"));
         print_flagged(counters, "serializable_paper");
         print_flagged(counters, "serializable_leased");
         putchar('\n');
@@ -193,9 +192,9 @@ void status_print_nodes(const json_t *nodes)
     for (size_t i = 0; i < json_array_size(nodes); i++) {
         const json_t *node = json_array_get(nodes, i);
 
-        printf("%4lld  %-21s %-21s %-11s %-7s %s\n", number(node, "node"), text(node, "address"),
-               text(node, "management"), text(node, "state"), text(node, "role"),
-               text(node, "raft"));
+        printf("%4lld  %-21s %-21s %-11s %-7s %s\n", field_integer(node, "node"),
+               text(node, "address"), text(node, "management"), text(node, "state"),
+               text(node, "role"), text(node, "raft"));
     }
 }
 

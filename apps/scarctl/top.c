@@ -6,12 +6,15 @@
 #include <unistd.h>
 
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 #include "apps/common/percentiles.h"
 #include "apps/scarctl/commands.h"
 #include "apps/scarctl/status.h"
 #include "apps/scarctl/top_text.h"
+#include "base/units.h"
 
 #define INTERVAL_DEFAULT_MS 1000
+#define POLL_MS 20
 
 /* How far counters rose, by their names on the wire, and in how long. */
 struct rise {
@@ -27,16 +30,16 @@ static const char *after(const char *name, const char *prefix)
 /* A node that has restarted counts from 0 again. */
 static void add_rise(struct rise *rise, const json_t *before, json_t *now)
 {
-    bool restarted = status_number(now, "packets_sent") < status_number(before, "packets_sent");
+    bool restarted = field_integer(now, "packets_sent") < field_integer(before, "packets_sent");
     const char *name;
     json_t *value;
 
     json_object_foreach (now, name, value) {
-        json_int_t step = json_integer_value(value) - (restarted ? 0 : status_number(before, name));
+        json_int_t step = json_integer_value(value) - (restarted ? 0 : field_integer(before, name));
 
         if (step > 0)
             json_object_set_new(rise->counters, name,
-                                json_integer(status_number(rise->counters, name) + step));
+                                json_integer(field_integer(rise->counters, name) + step));
     }
 }
 
@@ -47,7 +50,7 @@ static void set_rate(json_t *object, const char *name, const struct rise *rise, 
 
 static void copy_rate(json_t *rates, const struct rise *rise, const char *name)
 {
-    set_rate(rates, name, rise, status_number(rise->counters, name));
+    set_rate(rates, name, rise, field_integer(rise->counters, name));
 }
 
 /* Sets the sum of the counters with a prefix, and its parts in `causes`. */
@@ -99,8 +102,8 @@ static void describe_rise(json_t *object, const struct rise *rise)
     for (size_t i = 0; i < sizeof(plain) / sizeof(plain[0]); i++)
         copy_rate(rates, rise, plain[i]);
     set_rate(rates, "anomalies", rise,
-             status_number(rise->counters, "snapshot_committed") -
-                 status_number(rise->counters, "serializable_leased"));
+             field_integer(rise->counters, "snapshot_committed") -
+                 field_integer(rise->counters, "serializable_leased"));
     add_family(rates, causes, rise, "aborts");
     add_family(rates, causes, rise, "refused");
     add_family(rates, causes, rise, "dropped");
@@ -117,7 +120,7 @@ static json_int_t step_of(const struct rise *rise, const char *procedure, const 
     char path[ADMIN_COUNTER_NAME_MAX + 1];
 
     snprintf(path, sizeof(path), "procedure/%s/%s", procedure, name);
-    return status_number(rise->counters, path);
+    return field_integer(rise->counters, path);
 }
 
 static json_t *json_of_procedures(const struct rise *rise, json_t *known)
@@ -155,7 +158,7 @@ static json_t *counters_of(const json_t *status, json_int_t node)
     const json_t *nodes = json_object_get(status, "nodes");
 
     for (size_t i = 0; i < json_array_size(nodes); i++)
-        if (status_number(json_array_get(nodes, i), "node") == node)
+        if (field_integer(json_array_get(nodes, i), "node") == node)
             return json_object_get(json_array_get(nodes, i), "counters");
     return NULL;
 }
@@ -163,7 +166,7 @@ static json_t *counters_of(const json_t *status, json_int_t node)
 /* A node has rates only if it answered both times. */
 static json_t *json_of_node(const json_t *node, const json_t *last, struct rise *total)
 {
-    const json_t *before = counters_of(last, status_number(node, "node"));
+    const json_t *before = counters_of(last, field_integer(node, "node"));
     json_t *now = json_object_get(node, "counters");
     json_t *object = json_object();
 
@@ -217,7 +220,7 @@ static void wait_until(struct session *session, uint64_t until_ms)
 {
     for (uint64_t at_ms = cli_now_ms(); at_ms < until_ms; at_ms = cli_now_ms()) {
         scar_poll(session->client, 0);
-        usleep(1000 * (until_ms - at_ms < 20 ? until_ms - at_ms : 20));
+        usleep(earliest(until_ms - at_ms, POLL_MS) * NS_PER_MS / NS_PER_US);
     }
 }
 
@@ -235,7 +238,7 @@ int command_top(struct session *session, const struct word *operands, size_t cou
 
         json_t *status = look(session);
         uint64_t at_ms = cli_now_ms();
-        json_t *frame = json_of_frame(last, status, (double)(at_ms - last_ms) / 1000);
+        json_t *frame = json_of_frame(last, status, (double)(at_ms - last_ms) / MS_PER_S);
 
         if (session->json) {
             cli_print_json(frame);

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "apps/common/cli.h"
+#include "apps/common/fields.h"
 #include "apps/scarctl/status.h"
 #include "apps/scarctl/status_text.h"
 
@@ -17,14 +18,9 @@ struct cell {
     char text[24];
 };
 
-static double real(const json_t *object, const char *name)
-{
-    return json_number_value(json_object_get(object, name));
-}
-
 static struct cell amount(const json_t *object, const char *name)
 {
-    double value = real(object, name);
+    double value = field_real(object, name);
     struct cell cell = {"-"};
 
     if (value >= 1e6)
@@ -38,7 +34,7 @@ static struct cell amount(const json_t *object, const char *name)
 
 static struct cell duration(const json_t *object, const char *name)
 {
-    double value_us = real(object, name);
+    double value_us = field_real(object, name);
     struct cell cell = {"-"};
 
     if (value_us >= 1e6)
@@ -68,8 +64,8 @@ static void print_heading(const json_t *frame)
     strftime(clock, sizeof(clock), "%T", localtime_r(&now, &calendar));
     printf("%s  ", clock);
     if (json_object_get(frame, "view") != NULL)
-        printf("view %lld, epoch %lld, ", status_number(frame, "view"),
-               status_number(frame, "epoch"));
+        printf("view %lld, epoch %lld, ", field_integer(frame, "view"),
+               field_integer(frame, "epoch"));
     status_print_verdict(frame);
     putchar('\n');
 }
@@ -93,14 +89,14 @@ static void print_causes(const json_t *frame, const char *family)
 static void print_totals(const json_t *frame)
 {
     const json_t *rates = json_object_get(frame, "per_second");
-    double local = real(rates, "validations_local");
+    double local = field_real(rates, "validations_local");
 
     printf("\n%-13s%s/s committed, %s declined, %s rolled back, %s anomalies\n", "transactions",
            amount(rates, "committed").text, amount(rates, "declined").text,
            amount(rates, "rolled_back").text, amount(rates, "anomalies").text);
     printf("%-13s%s/s from snapshots; local validation %s\n", "reads",
            amount(rates, "snapshot_reads").text,
-           share(local, local + real(rates, "validations_remote")).text);
+           share(local, local + field_real(rates, "validations_remote")).text);
     printf("%-13sp50 %s, p99 %s; epoch %s, barrier %s\n", "time", duration(frame, "p50_us").text,
            duration(frame, "p99_us").text, duration(frame, "epoch_p50_us").text,
            duration(frame, "barrier_p50_us").text);
@@ -117,12 +113,12 @@ static void print_node_rows(const json_t *nodes)
         const json_t *node = json_array_get(nodes, i);
         const json_t *rates = json_object_get(node, "per_second");
 
-        printf("%4lld %-11s %8s %8s %8s %8s %8s %8s %6s\n", status_number(node, "node"),
+        printf("%4lld %-11s %8s %8s %8s %8s %8s %8s %6s\n", field_integer(node, "node"),
                json_string_value(json_object_get(node, "state")), amount(rates, "committed").text,
                amount(rates, "aborts").text, duration(node, "p99_us").text,
                amount(rates, "packets_sent").text, amount(rates, "retransmissions").text,
                amount(node, "rows").text,
-               share(real(node, "memory_used"), real(node, "memory_limit")).text);
+               share(field_real(node, "memory_used"), field_real(node, "memory_limit")).text);
     }
 }
 
@@ -133,8 +129,8 @@ static const char *busiest(json_t *procedures)
     json_t *rates;
 
     json_object_foreach (procedures, name, rates)
-        if (best == NULL ||
-            real(rates, "committed") > real(json_object_get(procedures, best), "committed"))
+        if (best == NULL || field_real(rates, "committed") >
+                                field_real(json_object_get(procedures, best), "committed"))
             best = name;
     return best;
 }

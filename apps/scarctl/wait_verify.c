@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "apps/common/fields.h"
 #include "apps/scarctl/commands.h"
 #include "apps/scarctl/node_json.h"
 #include "apps/scarctl/report.h"
@@ -59,7 +60,7 @@ static void print_verification(const json_t *report)
         const json_t *partition = json_array_get(differing, i);
 
         printf("partition %lld differs from its primary on node ",
-               json_integer_value(json_object_get(partition, "partition")));
+               field_integer(partition, "partition"));
         print_nodes(json_object_get(partition, "nodes"));
         fputs(" (compared: ", stdout);
         print_nodes(json_object_get(partition, "compared"));
@@ -67,9 +68,8 @@ static void print_verification(const json_t *report)
     }
     if (json_array_size(differing) > 0)
         return;
-    printf("replicas agree: %lld rows in %lld partitions, on nodes ",
-           json_integer_value(json_object_get(report, "rows")),
-           json_integer_value(json_object_get(report, "partitions")));
+    printf("replicas agree: %lld rows in %lld partitions, on nodes ", field_integer(report, "rows"),
+           field_integer(report, "partitions"));
     print_nodes(json_object_get(report, "nodes"));
     putchar('\n');
 }
