@@ -25,6 +25,7 @@ void heartbeat_put(uint8_t *at, const struct heartbeat *heartbeat)
     at = put_u8(at, heartbeat->report.epoch_flags);
     for (unsigned i = 0; i < NODE_GOSSIP_WORDS; i++)
         at = put_u64(at, heartbeat->gossip[i]);
+    version_put(at + HEARTBEAT_ECHO_SIZE, &heartbeat->version);
 }
 
 bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat)
@@ -54,8 +55,11 @@ bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat
     heartbeat->report.epoch_flags = get_u8(&reader);
     for (unsigned i = 0; i < NODE_GOSSIP_WORDS; i++)
         heartbeat->gossip[i] = get_u64(&reader);
+    get_bytes(&reader, HEARTBEAT_ECHO_SIZE);
+    heartbeat->version = reader.left > 0 ? version_get(&reader) : version_of_first_release;
     return !reader.failed && heartbeat->node < WIRE_NODES_MAX &&
-           heartbeat->standing < STANDING_COUNT;
+           (heartbeat->standing < STANDING_COUNT ||
+            !versions_meet(&heartbeat->version, &version_of_this_build));
 }
 
 void report_merge(struct report *into, const struct report *report)

@@ -53,10 +53,19 @@ struct heartbeat {
 
     struct report report;
     uint64_t gossip[NODE_GOSSIP_WORDS];
+    struct version version;
 };
 
-#define HEARTBEAT_SIZE 131
+/*
+ * A heartbeat is its body, an echo (see lcore/heartbeat_filter.h) and the version. So that any two
+ * builds can tell whether they may work together, those parts never move, nor do `node`, `view`,
+ * `incarnation` and `sent_ns`. A later version adds its fields at the end, which this one ignores.
+ */
+#define HEARTBEAT_ECHO_OFFSET 131
+#define HEARTBEAT_ECHO_SIZE 16
+#define HEARTBEAT_SIZE (HEARTBEAT_ECHO_OFFSET + HEARTBEAT_ECHO_SIZE + VERSION_SIZE)
 
+/* Both pass over the echo. */
 void heartbeat_put(uint8_t *at, const struct heartbeat *heartbeat);
 bool heartbeat_get(const uint8_t *data, size_t size, struct heartbeat *heartbeat);
 

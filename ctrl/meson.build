@@ -1,5 +1,5 @@
 # The state machines, which do no I/O: what scard and the simulator share.
-node_sources = files('heartbeat.c', 'node.c', 'roster.c', 'shared.c', 'view.c')
+node_sources = files('heartbeat.c', 'node.c', 'roster.c', 'shared.c', 'version.c', 'view.c')
 subdir('disk')
 subdir('lcore')
 subdir('membership')

@@ -8,6 +8,7 @@
 
 void node_config_defaults(struct node_config *config)
 {
+    config->version = version_of_this_build;
     config->lcores = 1;
     config->replicas = 3;
     config->partitions = 120;

@@ -11,6 +11,7 @@
 #include <sys/uio.h>
 
 #include "ctrl/counters.h"
+#include "ctrl/version.h"
 #include "dataplane/rpc/rpc.h"
 #include "txn/catalog.h"
 #include "txn/counters.h"
@@ -29,8 +30,9 @@ struct node;
 /* All but `self`, the nodes, `joining` and the sizes must be the same on every node. */
 struct node_config {
     uint64_t cluster_id;
-    struct rpc_key key; /* the cluster's, or none */
-    unsigned self;      /* from 0 */
+    struct version version; /* it need only meet the others' */
+    struct rpc_key key;     /* the cluster's, or none */
+    unsigned self;          /* from 0 */
     /* The nodes that form the cluster. From its first view on, the view's roster counts instead. */
     unsigned node_count;                      /* past the highest */
     struct address addresses[WIRE_NODES_MAX]; /* of lcore 0, with lcore l at port + l; or 0 */
@@ -154,7 +156,7 @@ uint32_t node_roster(const struct node *node, struct node_roster *roster);
 void node_set_gossip(struct node *node, const uint64_t words[NODE_GOSSIP_WORDS]);
 bool node_gossip(const struct node *node, unsigned other, uint64_t words[NODE_GOSSIP_WORDS]);
 
-/* Whether it hears a node whose settings, procedures or founders are not its own. */
+/* Whether it hears a node whose version, settings, procedures or founders do not fit its own. */
 bool node_hears_mismatch(const struct node *node);
 
 /* For the map: Raft's committed voters, and its leader, counted from 1, or 0. */
@@ -167,7 +169,10 @@ void node_set_raft(struct node *node, uint64_t voters, unsigned leader);
 void node_retire(struct node *node);
 bool node_has_retired(const struct node *node);
 
-/* Takes a committed Raft entry or a snapshot. Call node_control_poll() afterwards. */
+/*
+ * Takes a committed Raft entry or a snapshot. Call node_control_poll() afterwards. One that this
+ * build cannot read is fatal.
+ */
 void node_apply(struct node *node, const uint8_t *entry, size_t size);
 void node_restore(struct node *node, const uint8_t *snapshot, size_t size);
 

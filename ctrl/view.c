@@ -1,7 +1,5 @@
 #include "ctrl/roster.h"
 
-#define VIEW_FORMAT 1
-
 _Static_assert(200 + 28 * WIRE_NODES_MAX + 17 * VIEW_PARTITIONS_MAX <= NODE_ENTRY_MAX,
                "a view must fit in an entry");
 
@@ -44,6 +42,11 @@ size_t view_encode(const struct view *view, uint8_t *entry)
         at = put_u8(at, view->placement[p].primary);
     }
     return (size_t)(at - entry);
+}
+
+unsigned view_peek_format(const uint8_t *entry, size_t size)
+{
+    return size > 0 ? entry[0] : 0;
 }
 
 uint32_t view_peek_id(const uint8_t *entry, size_t size)

@@ -7,6 +7,7 @@
 #include "base/nodes.h"
 #include "ctrl/node.h"
 
+#define VIEW_FORMAT 1 /* the first byte of an entry */
 #define VIEW_PARTITIONS_MAX (WIRE_PARTITIONS_MAX + WIRE_LCORES_MAX)
 
 struct view {
@@ -53,4 +54,5 @@ void view_copy(struct view *to, const struct view *from);
 /* Writes at most NODE_ENTRY_MAX bytes, and returns how many. */
 size_t view_encode(const struct view *view, uint8_t *entry);
 bool view_decode(struct view *view, const uint8_t *entry, size_t size);
+unsigned view_peek_format(const uint8_t *entry, size_t size);
 uint32_t view_peek_id(const uint8_t *entry, size_t size); /* 0 if it cannot be read */

@@ -96,7 +96,8 @@ end
 
 numbers(1, base.DEC, "version role node nodes lcores replicas tables primary placement \z
     prefix_size on_disk table_index sent wants_change copied retiring log_state want action")
-numbers(2, base.DEC, "length window delay_us port partition partitions slot home")
+numbers(2, base.DEC, "length window delay_us port partition partitions slot home \z
+    oldest_version newest_version")
 numbers(4, base.DEC, "stamp_us echo_us total tag size view count page inflight duration_ms \z
     rate_per_s")
 numbers(4, base.HEX, "table procedure generator")
@@ -122,7 +123,7 @@ widths.op_status = 1
 fields.ip = ProtoField.ipv4("scar.ip", "Address")
 widths.ip = 4
 others("bytes", "value input body slice held padding")
-others("string", "key protocol reason table_name counter")
+others("string", "key protocol reason table_name counter release")
 others("framenum", "request_in resend_of reassembled_in")
 scar.fields = fields
 
@@ -295,6 +296,11 @@ end
 
 local function read_heartbeat(reader)
     reader:read(HEARTBEAT)
+    -- The first release tells no version.
+    if reader:left() > 0 then
+        reader:read("oldest_version newest_version")
+        reader.tree:add(fields.release, reader:take(16))
+    end
     return "HEARTBEAT"
 end
 

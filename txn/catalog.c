@@ -48,6 +48,13 @@ static bool refuse_twin(struct catalog *catalog, const char *kind, const char *n
     return refuse(catalog, "%s \"%s\" has the same hash as \"%s\": rename it", kind, name, twin);
 }
 
+static bool refuse_more_tables(struct catalog *catalog)
+{
+    return refuse(
+        catalog, "more than %d tables, \"" WIRE_DEFAULT_TABLE "\" included%s", WIRE_TABLES_MAX - 1,
+        catalog->left_out == NULL ? "; the benchmarks' count too, unless workloads = off" : "");
+}
+
 static void append_table(struct catalog *catalog, const struct scar_table *table, uint32_t id)
 {
     struct catalog_table *added = &catalog->tables[catalog->table_count++];
@@ -92,7 +99,7 @@ bool catalog_add_table(struct catalog *catalog, const struct scar_table *table)
         return true;
     }
     if (catalog->table_count == WIRE_TABLES_MAX)
-        return refuse(catalog, "more than %d tables", WIRE_TABLES_MAX - 1);
+        return refuse_more_tables(catalog);
     append_table(catalog, &wanted, wire_name_id(wanted.name));
     return true;
 }
@@ -153,7 +160,7 @@ bool catalog_add_module(struct catalog *catalog, const struct scar_module *modul
     if (catalog->module_count == CATALOG_MODULES_MAX)
         return refuse(catalog, "more than %d modules", CATALOG_MODULES_MAX);
     if (module->table_count > WIRE_TABLES_MAX)
-        return refuse(catalog, "more than %d tables", WIRE_TABLES_MAX - 1);
+        return refuse_more_tables(catalog);
 
     struct catalog_module *added = &catalog->modules[catalog->module_count++];
 
@@ -199,4 +206,31 @@ int catalog_find_generator(const struct catalog *catalog, uint32_t id)
         if (catalog->generators[i].id == id)
             return (int)i;
     return -1;
+}
+
+static uint32_t log_id_of(uint32_t name_id, unsigned placement, unsigned prefix_size)
+{
+    return name_id ^ (placement << 8 | prefix_size);
+}
+
+uint32_t catalog_log_id(const struct catalog *catalog, unsigned table)
+{
+    const struct catalog_table *found = &catalog->tables[table];
+
+    return log_id_of(found->id, found->shape.placement, found->shape.prefix_size);
+}
+
+const char *catalog_left_out_table(const struct catalog *catalog, uint32_t log_id)
+{
+    for (const struct scar_module *const *module = catalog->left_out;
+         module != NULL && *module != NULL; module++) {
+        for (unsigned i = 0; i < (*module)->table_count; i++) {
+            const struct scar_table *table = &(*module)->tables[i];
+
+            if (log_id_of(wire_name_id(table->name), table->placement, table->prefix_size) ==
+                log_id)
+                return table->name;
+        }
+    }
+    return NULL;
 }

@@ -15,6 +15,9 @@
 #define TABLE_RECORDS 0 /* the at-most-once records; hidden from users */
 #define TABLE_DEFAULT 1
 
+/* A number that no catalog reaches, for the rows in a log whose table is gone. */
+#define TABLE_ORPHANS WIRE_TABLES_MAX
+
 struct catalog_table {
     struct wire_table shape;
     uint32_t id;
@@ -51,7 +54,8 @@ struct catalog {
     struct catalog_module modules[CATALOG_MODULES_MAX];
     struct catalog_procedure procedures[CATALOG_PROCEDURES_MAX];
     struct catalog_generator generators[CATALOG_GENERATORS_MAX];
-    char error[200]; /* why the last addition failed */
+    const struct scar_module *const *left_out; /* by workloads = off: a list that ends in NULL */
+    char error[200];                           /* why the last addition failed */
 };
 
 void catalog_init(struct catalog *catalog);
@@ -66,3 +70,9 @@ bool catalog_add_module(struct catalog *catalog, const struct scar_module *modul
 int catalog_find_table(const struct catalog *catalog, uint32_t id);
 int catalog_find_procedure(const struct catalog *catalog, uint32_t id);
 int catalog_find_generator(const struct catalog *catalog, uint32_t id);
+
+/* What a log calls a table. Its number may change between two starts, and this does not. */
+uint32_t catalog_log_id(const struct catalog *catalog, unsigned table);
+
+/* The name of the table in `left_out` that has this id in a log, or NULL. */
+const char *catalog_left_out_table(const struct catalog *catalog, uint32_t log_id);

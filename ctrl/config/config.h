@@ -44,6 +44,7 @@ struct config {
     unsigned metrics_port; /* 0 for none */
     enum dataplane_poll poll;
     bool prefault;
+    bool workloads; /* the benchmarks' modules */
     enum durability durability;
     uint64_t memory;        /* of the whole node, as is the next */
     uint64_t buffer_memory; /* 0 if not set */

@@ -53,6 +53,7 @@ const struct setting scar_settings[] = {
     {"timestamp_sync", value_switch, IN_CONFIG(node.options.timestamp_sync)},
     {"parallel_validation", value_switch, IN_CONFIG(node.options.parallel_validation)},
     {"snapshot_reads", value_switch, IN_CONFIG(node.options.snapshot_reads)},
+    {"workloads", value_switch, IN_CONFIG(workloads), .preset = "on"},
     {"procedures", value_text, IN_CONFIG(procedures), .max = CONFIG_LINE_MAX - 1},
     {0},
 };

@@ -105,8 +105,9 @@ bool modules_load(struct catalog *catalog, const struct config *config,
                   const struct scar_module *const *built_in, struct failure *failure)
 {
     catalog_init(catalog);
+    catalog->left_out = config->workloads ? NULL : built_in;
     /* No hash of their code, or two builds of scard could never share a cluster. */
-    for (; *built_in != NULL; built_in++) {
+    for (; config->workloads && *built_in != NULL; built_in++) {
         if (!catalog_add_module(catalog, *built_in, 0))
             return FAIL(failure, "built-in module %s: %s", (*built_in)->name, catalog->error);
     }

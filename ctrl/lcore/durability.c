@@ -167,7 +167,8 @@ static void reap(struct worker *worker, unsigned completed)
             durability->loading = false;
             worker->counters.recovery_ns = worker->engine.now_ns - durability->load_began_ns;
             worker->counters.recovered_rows = worker->store.user.rows;
-            worker_finish_install(worker);
+            if (replay_finish(worker))
+                worker_finish_install(worker);
         }
     }
 }

@@ -63,6 +63,3 @@ bool durability_allows_epoch(const struct worker *worker);
 
 /* checkpoint.c. Returns when it next has work. */
 uint64_t checkpoint_poll(struct worker *worker);
-
-/* replay.c: applies the blocks of a chunk to the store. False after a fatal error. */
-bool replay_chunk(struct worker *worker, const uint8_t *chunk, size_t size);

@@ -10,8 +10,6 @@
 
 #include "ctrl/heartbeat.h"
 
-#define BEAT_ID_SIZE 16
-
 /* Names a heartbeat among those of its node. */
 struct beat_id {
     uint64_t incarnation;

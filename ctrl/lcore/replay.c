@@ -1,6 +1,8 @@
-/* Puts the blocks of a log back into the store, with the lookups of many rows overlapped. */
+#include "ctrl/lcore/replay.h"
+
 #include "ctrl/lcore/worker.h"
 #include "store/lookups.h"
+#include "store/scan.h"
 
 #define BATCH LOOKUPS_MAX
 
@@ -23,6 +25,7 @@ static int find_table(const struct worker *worker, uint32_t id)
     return -1;
 }
 
+/* The lookups of many rows overlap. */
 static bool restore(struct worker *worker, struct logged_row *rows, unsigned count)
 {
     struct store *store = &worker->store;
@@ -49,6 +52,24 @@ static bool restore(struct worker *worker, struct logged_row *rows, unsigned cou
     return true;
 }
 
+/* An orphan's key is its table's id and a hash of its own key, so none takes much room. */
+static bool restore_orphan(struct worker *worker, uint32_t table_id, struct logged_row row)
+{
+    XXH128_hash_t hash = XXH3_128bits(row.key.bytes, row.key.size);
+    uint64_t *orphans = &worker->replay.orphans[row.key.partition];
+    uint8_t key[sizeof(table_id) + sizeof(hash)];
+
+    put_u64(put_u64(put_u32(key, table_id), hash.low64), hash.high64);
+    row.key.bytes = key;
+    row.key.size = sizeof(key);
+    row.key.table = TABLE_ORPHANS;
+    row.key.hash = store_hash(&worker->store, &row.key);
+    row.image.size = 0;
+    *orphans -= store_find(&worker->store, &row.key, NULL) != NULL;
+    *orphans += row.image.value != NULL;
+    return restore(worker, &row, 1);
+}
+
 static bool replay_rows(struct worker *worker, const struct log_header *header)
 {
     struct log_cursor cursor = {(const uint8_t *)(header + 1), header->size};
@@ -70,9 +91,9 @@ static bool replay_rows(struct worker *worker, const struct log_header *header)
         int table = find_table(worker, table_id);
 
         if (table < 0) {
-            shared_fatal(worker->shared, "the log holds rows of a table that is no longer "
-                                         "configured, or that had another placement");
-            return false;
+            if (!restore_orphan(worker, table_id, *row))
+                return false;
+            continue;
         }
         row->key.table = (uint8_t)table;
         row->key.hash = store_hash(&worker->store, &row->key);
@@ -93,9 +114,52 @@ bool replay_chunk(struct worker *worker, const uint8_t *chunk, size_t size)
         if (header->kind == LOG_ROWS && !replay_rows(worker, header))
             return false;
         if (header->kind == LOG_DROP && header->detail < VIEW_PARTITIONS_MAX &&
-            is_kept(worker, (unsigned)header->detail))
+            is_kept(worker, (unsigned)header->detail)) {
             store_drop(&worker->store, (unsigned)header->detail);
+            worker->replay.orphans[header->detail] = 0;
+        }
         offset += log_block_size(header);
+    }
+    return true;
+}
+
+/* The id of the table of some orphan in a partition that has one. */
+static uint32_t find_orphan(const struct store *store, unsigned partition)
+{
+    struct stretch stretch;
+
+    for (uint64_t cursor = 0;; cursor = stretch.last + 1) {
+        store_scan(store, partition, cursor, UINT64_MAX, SIZE_MAX, &stretch);
+        for (unsigned i = 0; i < stretch.count; i++) {
+            const struct row *row = stretch.entries[i].row;
+            struct reader key = reader_of(row->bytes, row->key_size);
+
+            if (row->table == TABLE_ORPHANS)
+                return get_u32(&key);
+        }
+        assert(stretch.last != UINT64_MAX);
+    }
+}
+
+bool replay_finish(struct worker *worker)
+{
+    FOR_EACH_PARTITION (p, worker) {
+        if (worker->replay.orphans[p] == 0)
+            continue;
+
+        const char *name =
+            catalog_left_out_table(worker->shared->catalog, find_orphan(&worker->store, p));
+
+        if (name != NULL)
+            shared_fatal(worker->shared,
+                         "workloads = off would leave out table \"%s\", which holds rows: start "
+                         "every node with workloads = on, and empty the benchmarks' tables first",
+                         name);
+        else
+            shared_fatal(worker->shared,
+                         "the log holds rows of a table that is no longer configured, or that had "
+                         "another placement: put it back as it was, and empty it first");
+        return false;
     }
     return true;
 }

@@ -127,7 +127,7 @@ static void on_datagram(void *context, struct address from, const uint8_t *data,
         return;
     }
 
-    struct reader echo = reader_of(data + HEARTBEAT_SIZE, size - HEARTBEAT_SIZE);
+    struct reader echo = reader_of(data + HEARTBEAT_ECHO_OFFSET, HEARTBEAT_ECHO_SIZE);
 
     /* Without keys an echo would prove nothing, and only delay the first contact. */
     note.heartbeat.unproven =
@@ -194,11 +194,8 @@ static void open_log(struct worker *worker)
 
     worker->durability.queue = worker->shared->mail[worker->lcore].disk_queue;
     log_init(log, (uint8_t *)(worker + 1) + size, size);
-    for (unsigned i = 0; i < catalog->table_count; i++) {
-        const struct wire_table *shape = &catalog->tables[i].shape;
-
-        log->table_ids[i] = catalog->tables[i].id ^ (shape->placement << 8 | shape->prefix_size);
-    }
+    for (unsigned i = 0; i < catalog->table_count; i++)
+        log->table_ids[i] = catalog_log_id(catalog, i);
 }
 
 struct worker *worker_create(struct shared *shared, unsigned lcore, uint64_t seed, void *memory)
@@ -256,13 +253,13 @@ void worker_destroy(struct worker *worker)
 
 static void take_note(struct worker *worker, const struct note *note)
 {
-    uint8_t datagram[HEARTBEAT_SIZE + BEAT_ID_SIZE];
+    uint8_t datagram[HEARTBEAT_SIZE];
 
     switch (note->kind) {
     case NOTE_HEARTBEAT:
         heartbeat_put(datagram, &note->heartbeat.body);
         heartbeat_filter_put_echo(&worker->heartbeat_filter, note->heartbeat.to,
-                                  datagram + HEARTBEAT_SIZE);
+                                  datagram + HEARTBEAT_ECHO_OFFSET);
         rpc_send_datagram(worker->rpc, note->heartbeat.address, datagram, sizeof(datagram));
         break;
     case NOTE_INSTALL:

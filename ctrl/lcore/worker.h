@@ -10,6 +10,7 @@
 #include "ctrl/lcore/catchup.h"
 #include "ctrl/lcore/durability.h"
 #include "ctrl/lcore/heartbeat_filter.h"
+#include "ctrl/lcore/replay.h"
 #include "ctrl/lcore/verify.h"
 #include "ctrl/shared.h"
 #include "txn/peers.h"
@@ -41,6 +42,7 @@ struct worker {
     struct verifier verifier;
     struct pin pin;
     struct durability durability;
+    struct replay replay;
     struct status status;
     struct store store;
     struct heap buffers;

@@ -90,13 +90,29 @@ static void stop_serving(struct control *control, enum standing standing)
     detector_update_lease(control);
 }
 
+/* To skip it would be to vote, and to serve, on a view that the others have left behind. */
+static void refuse_entry(struct control *control, unsigned format)
+{
+    if (format > VIEW_FORMAT)
+        shared_fatal(control->shared,
+                     "a view in Raft's log has format %u, and SCAR %s reads only up to %d: a later "
+                     "release wrote it, so start that release on this node",
+                     format, control->config->version.release, VIEW_FORMAT);
+    else
+        shared_fatal(control->shared,
+                     "a view in Raft's log has format %u, and SCAR %s cannot make sense of it",
+                     format, control->config->version.release);
+}
+
 void control_apply(struct control *control, const uint8_t *entry, size_t size, bool is_snapshot)
 {
     struct view *view = &control->arriving;
     char nodes[NODE_LIST_SIZE];
 
+    if (control->shared->stopped)
+        return;
     if (!view_decode(view, entry, size)) {
-        control_log(control, "ignoring a Raft entry that this version cannot read");
+        refuse_entry(control, view_peek_format(entry, size));
         return;
     }
     /* Two leaders may each propose a fate for one view. The first in the log is the fate. */
@@ -258,6 +274,8 @@ uint64_t control_poll(struct control *control)
     uint64_t due_ns = RPC_NEVER;
     struct note note;
 
+    if (shared->stopped)
+        return RPC_NEVER;
     read_clock(control);
     for (unsigned lcore = 0; lcore < control->config->lcores; lcore++)
         while (mailbox_take(&shared->mail[lcore].to_control, &note))

@@ -13,8 +13,9 @@ struct neighbour {
     struct heartbeat last; /* incarnation 0 until one arrives */
     struct address caller_address;
     uint64_t received_ns;
-    uint64_t silent_ns;        /* not counting time in which this thread did not run */
-    uint64_t mismatch_ns;      /* when it was last heard with other settings or procedures */
+    uint64_t silent_ns;   /* not counting time in which this thread did not run */
+    uint64_t mismatch_ns; /* when it was last heard with another version or settings */
+    struct version mismatch_version;
     uint64_t lease_from_ns;    /* its grant to this node, in this view */
     uint64_t granted_until_ns; /* this node's grant to it, in any view */
     uint64_t granted_incarnation;
@@ -126,6 +127,9 @@ uint64_t detector_beat(struct control *control); /* returns when it is next due 
 uint64_t detector_hears(const struct control *control);
 uint64_t detector_mismatched(const struct control *control);
 const struct heartbeat *detector_heartbeat(const struct control *control, uint64_t node);
+
+/* Names a node that is heard with a version that this one cannot work with, or returns NULL. */
+const char *detector_refusal(const struct control *control, char text[VERSION_REFUSAL_SIZE]);
 
 /* Renews or ends this node's read lease. */
 void detector_update_lease(struct control *control);

@@ -28,11 +28,16 @@ static uint64_t grant_ns(const struct control *control)
     return lease_ns(control) + lease_ns(control) / 8;
 }
 
+/* The first release reads no version, and refuses us only because its fingerprint lacks this. */
+#define TELLS_ITS_VERSION 1
+
+/* What the catalog adds covers the tables' numbers, which cross the network. */
 static uint64_t fingerprint_of(const struct shared *shared)
 {
     const struct node_config *config = &shared->config;
     const struct txn_options *options = &config->options;
     const uint64_t settings[] = {
+        TELLS_ITS_VERSION,
         KEY_HASH_VERSION,
         config->on_disk,
         config->lcores,
@@ -151,8 +156,39 @@ static bool is_alike(const struct control *control, const struct heartbeat *hear
                    control->detector.founders != 0 && heartbeat->founders != 0 &&
                    control->orders.forced == 0;
 
-    return heartbeat->fingerprint == control->detector.fingerprint &&
+    return versions_meet(&heartbeat->version, &control->config->version) &&
+           heartbeat->fingerprint == control->detector.fingerprint &&
            (!forming || heartbeat->founders == control->detector.founders);
+}
+
+const char *detector_refusal(const struct control *control, char text[VERSION_REFUSAL_SIZE])
+{
+    FOR_EACH_NODE (node, detector_mismatched(control)) {
+        const struct version *version = &control->detector.neighbours[node].mismatch_version;
+
+        if (!versions_meet(version, &control->config->version))
+            return version_refusal(&control->config->version, version, (unsigned)node + 1, text);
+    }
+    return NULL;
+}
+
+/* A node that serves has no other occasion to say why it keeps one out. */
+static void note_mismatch(struct control *control, const struct heartbeat *heartbeat)
+{
+    struct neighbour *neighbour = &control->detector.neighbours[heartbeat->node];
+    const struct version *own = &control->config->version;
+    char text[VERSION_REFUSAL_SIZE];
+
+    if (!has_node(detector_mismatched(control), heartbeat->node)) {
+        if (!versions_meet(&heartbeat->version, own))
+            control_log(control, "%s",
+                        version_refusal(own, &heartbeat->version, heartbeat->node + 1U, text));
+        else if (control_is_member(control))
+            control_log(control, "refusing node %u, whose settings, tables or procedures differ",
+                        heartbeat->node + 1U);
+    }
+    neighbour->mismatch_ns = control->now_ns;
+    neighbour->mismatch_version = heartbeat->version;
 }
 
 /* A blank node's file may be older than the roster, and must not hide the leader from it. */
@@ -178,7 +214,7 @@ void detector_receive(struct control *control, const struct heartbeat *heartbeat
         address_of(control, heartbeat->node).ip != from.ip)
         return;
     if (!is_alike(control, heartbeat)) {
-        neighbour->mismatch_ns = control->now_ns;
+        note_mismatch(control, heartbeat);
         return;
     }
     if (is_stale(control, neighbour, heartbeat))
@@ -267,6 +303,7 @@ uint64_t detector_beat(struct control *control)
     uint64_t others = known_nodes(control) & ~node_bit(config->self);
     struct heartbeat heartbeat = {
         .node = (uint8_t)config->self,
+        .version = config->version,
         .standing = (uint8_t)control->standing,
         .wants_change = control->planner.wants_change,
         .copied = count_nodes(control->lcores.copied) == config->lcores,

@@ -57,10 +57,14 @@ void control_explain(const struct control *control, struct status *status)
     bool member = has_node(census.present, config->self);
     struct node_roster roster;
     char nodes[NODE_LIST_SIZE];
+    char refusal[VERSION_REFUSAL_SIZE];
 
     orders_roster(control, &roster);
     status->refusing = true;
-    if (mismatched != 0 && !member)
+    if ((!member || !is_majority(&roster, census.heard)) &&
+        detector_refusal(control, refusal) != NULL)
+        SAY(status, "%s", refusal);
+    else if (mismatched != 0 && !member)
         SAY(status, "this node's settings, tables or procedures differ from those of node %s",
             node_list(mismatched, nodes));
     else if ((control->detector.callers & census.heard) != 0)

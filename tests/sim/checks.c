@@ -259,6 +259,15 @@ static void check_fairness(struct sim *sim)
     order_load(sim, rivals, (struct wire_load){0});
 }
 
+static void check_without_a_table(struct sim *sim)
+{
+    if (draw_percent(&sim->world, 50))
+        workload_drop_ballast(sim);
+    builds_leave_table_out(sim);
+    expect_served(sim, read_everything(sim), "a read after all restarted");
+    check_rest(sim);
+}
+
 void check_cluster(struct sim *sim)
 {
     sim_await(sim, workload_is_idle, "a request outlives its deadline");
@@ -288,6 +297,8 @@ void check_cluster(struct sim *sim)
     if (draw_percent(&sim->world, 10))
         check_verification(sim);
     check_rest(sim);
+    if (sim->scenario.node.on_disk && !sim->scenario.tight_memory && draw_percent(&sim->world, 15))
+        check_without_a_table(sim);
 }
 
 /* Read committed may lose updates, but it still shows only what was committed, and only once. */

@@ -40,6 +40,9 @@
     X(old_files_put_back) \
     X(nodes_replaced_by_blank) \
     X(nodes_stopped_by_themselves) \
+    X(unreadable_entries) \
+    X(tables_missed) \
+    X(emptied_tables_left_out) \
     X(cold_views) \
     X(cold_views_with_short_log) \
     X(damage_without_trace) \

@@ -148,6 +148,11 @@ static void inflict_on_process(struct fault *fault, uint64_t until_ns)
     case FAULT_QUICK_RESTART:
         crash(machine, until_ns, 50);
         break;
+    case FAULT_WRONG_BUILD:
+        crash(machine,
+              draw_between(&sim->world, sim->world.now_ns, (sim->world.now_ns + until_ns) / 2), 0);
+        machine->build = draw_between(&sim->world, BUILD_FOREIGN, BUILD_OUTDATED);
+        break;
     case FAULT_RETIRE:
         machine_retire(machine, until_ns);
         break;
@@ -234,7 +239,16 @@ static bool destroys_copies(const struct fault *fault)
     if (fault->sim->scenario.node.on_disk)
         return fault->kind == FAULT_HARM;
     return fault->kind == FAULT_CRASH || fault->kind == FAULT_QUICK_RESTART ||
-           fault->kind == FAULT_RETIRE;
+           fault->kind == FAULT_RETIRE || fault->kind == FAULT_WRONG_BUILD;
+}
+
+/* Two such nodes might rightly work together, and one alone be the whole cluster. */
+static bool may_have_wrong_build(const struct sim *sim)
+{
+    FOR_EACH_NODE (node, all_machines(sim))
+        if (sim->machines[node].build != BUILD_USUAL)
+            return false;
+    return count_nodes(sim->view.roster.voters) > 1;
 }
 
 void fault_strike(struct fault *fault, uint64_t until_ns)
@@ -245,6 +259,8 @@ void fault_strike(struct fault *fault, uint64_t until_ns)
         fault->state = FAULT_FREE;
         return;
     }
+    if (fault->kind == FAULT_WRONG_BUILD && !may_have_wrong_build(sim))
+        fault->kind = FAULT_QUICK_RESTART;
     if (destroys_copies(fault) && !sim->scenario.faults.may_lose_data &&
         !views_have_copies_on(sim, ~BIT(fault->victim)))
         fault->kind = FAULT_ISOLATE;
@@ -270,6 +286,10 @@ void fault_heal(struct fault *fault)
     update_network(sim);
     if (fault->kind == FAULT_DISK_ERROR)
         sim->machines[fault->victim].drive.error = 0;
+    if (fault->kind == FAULT_WRONG_BUILD) {
+        sim->machines[fault->victim].build = BUILD_USUAL;
+        machine_crash(&sim->machines[fault->victim], sim->world.now_ns + NS_PER_MS);
+    }
     if (draw_percent(&sim->world, 50))
         workload_burst(sim);
 }

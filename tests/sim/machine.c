@@ -63,8 +63,9 @@ static void host_wake_disk(void *context, unsigned lcore)
 }
 
 /*
- * A node may stop only for a disk that has failed it, or if its store was so nearly full that a
- * replay, which places rows differently, does not fit. Then it gets the memory that it asks for.
+ * A node may stop only for its build, for a disk that has failed it, or if its store was so nearly
+ * full that a replay, which places rows differently, does not fit. Then it gets the memory that it
+ * asks for.
  */
 static void host_fatal(void *context, const char *message)
 {
@@ -75,9 +76,11 @@ static void host_fatal(void *context, const char *message)
         return;
     world_trace(world, "node %u stops: %s", machine->index + 1, message);
     REACHED(machine->sim, nodes_stopped_by_themselves);
+    machine->stopping = true;
     if (machine->sim->scenario.tight_memory && strstr(message, "raise the memory setting") != NULL)
         machine->sim->scenario.store_sizes[machine->index] *= 2;
-    else if (!machine->drive.has_failed && machine->drive.harmed_through == 0)
+    else if (!builds_excuse(machine, message) && !machine->drive.has_failed &&
+             machine->drive.harmed_through == 0)
         world_fail(world, "node %u stopped for no good reason: %s", machine->index + 1, message);
     timer_set(world, &machine->exit, world->now_ns + draw_scale(world, NS_PER_US, 20 * NS_PER_MS));
 }
@@ -191,6 +194,8 @@ void machine_start(struct machine *machine)
     machine->incarnation += draw_between(&sim->world, 1, 1000);
     machine->clock_offset_ns = draw_scale(&sim->world, 1, 1000000 * NS_PER_S);
     machine->retiring = false;
+    machine->stopping = false;
+    config.version = builds_version(machine);
     machine->drive.fuse = DRIVE_NO_FUSE;
     machine->drive.has_failed = false;
     for (unsigned lcore = 0; lcore < config.lcores; lcore++) {
@@ -199,7 +204,7 @@ void machine_start(struct machine *machine)
                   &machine->lcores[lcore]);
     }
     threads_start(machine);
-    machine->node = must(node_create(&config, procedures_catalog(), &machine->host,
+    machine->node = must(node_create(&config, builds_catalog(machine), &machine->host,
                                      machine->incarnation, draw_u64(&sim->world), memory));
     raft_start(sim, machine->index);
 }

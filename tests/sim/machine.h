@@ -1,6 +1,7 @@
 /* The host of one node: its clock, memory and disk, and the life of its process. */
 #pragma once
 
+#include "tests/sim/builds.h"
 #include "tests/sim/drive.h"
 #include "tests/sim/thread.h"
 
@@ -11,7 +12,9 @@ struct machine {
     struct node_host host;
     uint64_t incarnation; /* 0 until it first starts */
     uint64_t clock_offset_ns;
+    enum build build;
     bool joining;
+    bool stopping; /* by its own wish */
     bool retiring;
     uint64_t retired_until_ns;
     struct timer exit;

@@ -1,10 +1,10 @@
 world_lib = static_library('world', 'world.c', include_directories: root_include)
 
 simulator = executable('scar-sim',
-  'ambush.c', 'backup.c', 'batch.c', 'checks.c', 'client.c', 'coverage.c', 'damage.c', 'drive.c',
-  'faults.c', 'harm.c', 'interactive.c', 'job.c', 'machine.c', 'main.c', 'network.c', 'observer.c',
-  'operator.c', 'plan.c', 'procedures.c', 'raft.c', 'scenario.c', 'sim.c', 'thread.c', 'views.c',
-  'workload.c', link_with: world_lib,
+  'ambush.c', 'backup.c', 'batch.c', 'builds.c', 'checks.c', 'client.c', 'coverage.c', 'damage.c',
+  'drive.c', 'faults.c', 'harm.c', 'interactive.c', 'job.c', 'machine.c', 'main.c', 'network.c',
+  'observer.c', 'operator.c', 'plan.c', 'procedures.c', 'raft.c', 'scenario.c', 'sim.c', 'thread.c',
+  'views.c', 'workload.c', link_with: world_lib,
   dependencies: [node_dep, client_dep, cli_dep, history_dep, bsd_dep, xxhash_dep])
 
 test('simulator', simulator, args: ['--seeds', '400'], timeout: 600)

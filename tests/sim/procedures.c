@@ -185,7 +185,7 @@ static int next_transfer(void *state, void *input, size_t *size)
     return 0;
 }
 
-const struct catalog *procedures_catalog(void)
+const struct catalog *procedures_catalog(enum catalog_kind kind)
 {
     static const struct scar_procedure procedures[] = {
         {"transfer", run_transfer, 0}, /* first, for next_transfer() */
@@ -204,12 +204,21 @@ const struct catalog *procedures_catalog(void)
         .generators = &generator,
         .generator_count = 1,
     };
-    static struct catalog catalog;
+    static struct scar_table tables[SIM_TABLE_COUNT];
+    static struct scar_module renamed;
+    static struct catalog catalogs[CATALOG_KINDS];
+    struct catalog *catalog = &catalogs[kind];
 
-    if (catalog.module_count == 0) {
-        catalog_init(&catalog);
-        if (!catalog_add_module(&catalog, &module, 1))
-            errx(2, "%s", catalog.error);
-    }
-    return &catalog;
+    if (catalog->module_count > 0)
+        return catalog;
+    memcpy(tables, plan_tables, sizeof(tables));
+    tables[SIM_TABLE_BALLAST].name = "not-ballast";
+    renamed = module;
+    renamed.tables = tables;
+    catalog_init(catalog);
+    if ((kind == CATALOG_RENUMBERED &&
+         !catalog_add_table(catalog, &plan_tables[SIM_TABLE_ACCOUNTS])) ||
+        !catalog_add_module(catalog, kind == CATALOG_WITHOUT_BALLAST ? &renamed : &module, 1))
+        errx(2, "%s", catalog->error);
+    return catalog;
 }

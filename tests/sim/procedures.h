@@ -21,4 +21,11 @@ struct ballast {
     uint32_t size;
 };
 
-const struct catalog *procedures_catalog(void);
+enum catalog_kind {
+    CATALOG_USUAL,
+    CATALOG_RENUMBERED,
+    CATALOG_WITHOUT_BALLAST,
+    CATALOG_KINDS
+};
+
+const struct catalog *procedures_catalog(enum catalog_kind kind);

@@ -217,7 +217,7 @@ static void restore(struct sim *sim, struct raft_peer *peer, size_t limit)
     if (snapshot->data == NULL)
         return;
     REACHED(sim, raft_snapshots_restored);
-    node_restore(sim->machines[peer->index].node, snapshot->data, snapshot->size);
+    builds_deliver(&sim->machines[peer->index], snapshot->data, snapshot->size, true);
     peer->applied = count;
 }
 
@@ -243,12 +243,15 @@ void raft_stop(struct sim *sim, unsigned node)
 static void apply_next(struct sim *sim, struct raft_peer *peer)
 {
     struct raft_entry *entry = &sim->raft.log.items[peer->applied++];
-    struct node *node = sim->machines[peer->index].node;
+    struct machine *machine = &sim->machines[peer->index];
     uint8_t snapshot[NODE_ENTRY_MAX];
     size_t size;
 
-    node_apply(node, entry->content.data, entry->content.size);
-    size = node_snapshot(node, snapshot);
+    /* A node that is stopping takes no more entries. */
+    if (!builds_deliver(machine, entry->content.data, entry->content.size, false) ||
+        machine->stopping)
+        return;
+    size = node_snapshot(machine->node, snapshot);
     if (entry->snapshot.data == NULL)
         entry->snapshot = blob_of(snapshot, size);
     else if (entry->snapshot.size != size || memcmp(entry->snapshot.data, snapshot, size) != 0)

@@ -32,6 +32,7 @@
     X(SLOW_LINK, slow_link) \
     X(LOSS_STORM, loss_storm) \
     X(ELECTION, election) \
+    X(WRONG_BUILD, wrong_build)     /* a restart as builds.h says, and another to undo it */ \
     X(RETIRE, retire)               /* a planned restart */ \
     X(POWER_FAILURE, power_failure) /* of every node. From here on they need disks. */ \
     X(STALL_DISK, stall_disk) \

@@ -48,7 +48,8 @@ struct sim {
     struct orders orders;
     struct backup backup;
     struct history *history;
-    bool blameless; /* damage may have lost an acknowledged epoch without leaving a trace */
+    bool table_is_missed; /* a node has stopped for the want of one */
+    bool blameless;       /* damage may have lost an acknowledged epoch without leaving a trace */
 };
 
 static inline uint64_t all_machines(const struct sim *sim)

@@ -59,6 +59,7 @@ void views_apply(struct sim *sim, const uint8_t *entry, size_t size)
         REACHED(sim, views_proposed_too_late);
         return;
     }
+    builds_check_view(sim, &next);
     count_rebuilds(sim, &next);
     if (next.cold)
         judge_cut(sim, &next);

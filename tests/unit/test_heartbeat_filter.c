@@ -13,7 +13,7 @@
 
 struct datagram {
     struct heartbeat heartbeat;
-    uint8_t echo[BEAT_ID_SIZE];
+    uint8_t echo[HEARTBEAT_ECHO_SIZE];
 };
 
 static struct heartbeat_filter nodes[2];
