@@ -7,6 +7,7 @@
 #include <sys/prctl.h>
 
 #include "apps/common/cli.h"
+#include "apps/workloads/workloads.h"
 #include "base/nodes.h"
 
 #define TIMEOUT_MS 10000
@@ -58,6 +59,14 @@ static bool await_service(struct session *session, struct failure *failure)
     return true;
 }
 
+static bool has_workloads(const struct wire_map *map)
+{
+    for (unsigned i = 0; i < map->table_count; i++)
+        if (strcmp(map->tables[i].name, ycsb_workload.table) == 0)
+            return true;
+    return false;
+}
+
 bool session_attach(struct session *session, const struct address *seeds, unsigned seed_count,
                     struct failure *failure)
 {
@@ -68,6 +77,8 @@ bool session_attach(struct session *session, const struct address *seeds, unsign
 
     const struct wire_map *map = admin_map(session->client);
 
+    if (!has_workloads(map))
+        return FAIL(failure, "the nodes run with workloads = off, and so lack the benchmarks");
     session->nodes = map->voters & ~map->leaving;
     session->lcores = map->lcores;
     session->shape = (struct scar_worker){.workers = count_nodes(session->nodes) * session->lcores,

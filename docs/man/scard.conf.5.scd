@@ -42,6 +42,9 @@ _/usr/share/doc/scar/docs/settings.md_ has them all, with their defaults and ran
 *metrics_port*
 	The TCP port of _/metrics_ and _/health_ on the management address: 7380, or 0 for none.
 
+*workloads*
+	_off_ leaves out the tables and procedures of *scar-bench*(1). It is refused while they hold rows.
+
 *procedures*
 	Shared objects with stored procedures, separated by commas.
 

@@ -40,3 +40,20 @@ static inline void fuzz_release(void *context, void *memory)
     (void)context;
     free(memory);
 }
+
+static inline void fuzz_log_line(void *context, const char *line)
+{
+    (void)context;
+    touch(line, strlen(line));
+}
+
+static inline void fuzz_ignore(void *context)
+{
+    (void)context;
+}
+
+static inline void fuzz_ignore_number(void *context, unsigned number)
+{
+    (void)context;
+    (void)number;
+}

@@ -5,6 +5,7 @@ targets = {
   'frames': ['frames.c', net_dep],
   'packets': ['packets.c', rpc_dep],
   'messages': ['messages.c', solo_dep],
+  'peers': ['peers.c', node_dep],
   'log': ['log.c', solo_dep],
   'checkpoint': ['log.c', solo_dep],
   'backup': [['backup.c', '../../apps/scarctl/backup/archive_read.c'], [wire_dep, xxhash_dep]],

@@ -64,14 +64,6 @@ static void transmit(void *context, unsigned lcore, struct address to, const uin
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 // NOLINTBEGIN(misc-unused-parameters)
 
-static void wake(void *context)
-{
-}
-
-static void wake_one(void *context, unsigned which)
-{
-}
-
 static void force_voters(void *context, uint64_t nodes)
 {
 }
@@ -86,11 +78,6 @@ static void propose(void *context, const uint8_t *entry, size_t size)
     memcpy(solo.entry, entry, size);
     solo.entry_size = size;
     solo.proposed = true;
-}
-
-static void log_line(void *context, const char *line)
-{
-    touch(line, strlen(line));
 }
 
 static void fatal(void *context, const char *message)
@@ -193,17 +180,17 @@ static void lose_link(void *context, struct rpc_link *link, enum rpc_close_cause
 static const struct node_host HOST = {
     .now_ns = now_ns,
     .transmit = transmit,
-    .wake_disk = wake_one,
+    .wake_disk = fuzz_ignore_number,
     .disk = {file_range, file_size, file_read, file_write, file_truncate, file_sync, file_create,
              file_remove, file_name},
     .fatal = fatal,
-    .wake_control = wake,
-    .wake_lcore = wake_one,
+    .wake_control = fuzz_ignore,
+    .wake_lcore = fuzz_ignore_number,
     .is_raft_leader = is_leader,
     .propose = propose,
-    .transfer_leadership = wake_one,
+    .transfer_leadership = fuzz_ignore_number,
     .force_voters = force_voters,
-    .log = log_line,
+    .log = fuzz_log_line,
 };
 
 static const struct rpc_host CLIENT_HOST = {

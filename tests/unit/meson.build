@@ -28,6 +28,8 @@ test('raft_tunnel', executable('test_raft_tunnel', 'test_raft_tunnel.c',
   dependencies: [host_dep, cmocka_dep]))
 test('heartbeat_filter', executable('test_heartbeat_filter', 'test_heartbeat_filter.c',
   dependencies: [node_dep, cmocka_dep]))
+test('version', executable('test_version', 'test_version.c',
+  dependencies: [node_dep, workloads_dep, cmocka_dep]))
 test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
   dependencies: [host_dep, cmocka_dep]))
 
