@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include <rte_telemetry.h>
+#include <rte_version.h>
 
 /* With the suffix that DPDK adds when another process has the name. */
 #define LONGEST_SOCKET "/dpdk_telemetry.v2:999"
@@ -62,7 +63,11 @@ void telemetry_begin_object(struct rte_tel_data *reply)
 
 void telemetry_set_number(struct rte_tel_data *reply, const char *name, uint64_t value)
 {
+#if RTE_VERSION >= RTE_VERSION_NUM(23, 3, 0, 0)
+    rte_tel_data_add_dict_uint(reply, name, value);
+#else
     rte_tel_data_add_dict_u64(reply, name, value);
+#endif
 }
 
 void telemetry_set_text(struct rte_tel_data *reply, const char *name, const char *text)
