@@ -5,7 +5,9 @@
 #include "base/address.h"
 #include "base/log.h"
 #include "base/units.h"
-#include "ctrl/raft/raft_log.h"
+#include "ctrl/raft/envelope.h"
+#include "ctrl/raft/libraft.h"
+#include "ctrl/raft/raft_servers.h"
 #include "ctrl/roster.h"
 
 #define PROPOSALS_MAX 64
@@ -21,40 +23,31 @@
 #define SNAPSHOT_TRAILING 8192
 #define SNAPSHOT_THRESHOLD 256
 
-/* libraft takes multiples of 8 bytes, so entries and snapshots go in a padded envelope. */
-#define ENVELOPE_VERSION 1
-#define ENVELOPE_HEADER 8 /* u32 version, u32 size */
-
-static bool envelope_seal(struct raft_buffer *envelope, const uint8_t *data, size_t size)
+/*
+ * Returns NULL once Raft has halted, as it does here if the envelope cannot be read. An error from
+ * the state machine would not stop libraft 0.15, and would abort 0.22.
+ */
+static const uint8_t *open_or_halt(struct consensus *consensus, const struct raft_buffer *envelope,
+                                   enum envelope_kind kind, size_t *size)
 {
-    envelope->len = ENVELOPE_HEADER + roundup(size, 8);
-    envelope->base = raft_calloc(1, envelope->len);
-    if (envelope->base == NULL)
-        return false;
-    put_bytes(put_u32(put_u32(envelope->base, ENVELOPE_VERSION), (uint32_t)size), data, size);
-    return true;
-}
+    struct raft_guard *guard = &consensus->guard;
+    struct failure cause;
+    const uint8_t *content = envelope_open(envelope, kind, size, guard->directory, &cause);
 
-static const uint8_t *envelope_open(const struct raft_buffer *envelope, size_t *size)
-{
-    struct reader reader = reader_of(envelope->base, envelope->len);
-
-    if (get_u32(&reader) != ENVELOPE_VERSION)
-        return NULL;
-    *size = get_u32(&reader);
-    return get_bytes(&reader, *size);
+    if (content == NULL)
+        raft_guard_halt(guard, &cause);
+    return guard->halted ? NULL : content;
 }
 
 static int fsm_apply(struct raft_fsm *fsm, const struct raft_buffer *envelope, void **result)
 {
     struct consensus *consensus = fsm->data;
     size_t size;
-    const uint8_t *entry = envelope_open(envelope, &size);
+    const uint8_t *entry = open_or_halt(consensus, envelope, ENVELOPE_ENTRY, &size);
 
     *result = NULL;
-    if (entry == NULL)
-        return RAFT_MALFORMED;
-    node_apply(consensus->node, entry, size);
+    if (entry != NULL)
+        node_apply(consensus->node, entry, size);
     consensus->applied = true;
     return 0;
 }
@@ -71,7 +64,7 @@ static int fsm_snapshot(struct raft_fsm *fsm, struct raft_buffer **buffers, unsi
 
     *count = 1;
     *buffers = raft_malloc(sizeof(**buffers));
-    if (*buffers != NULL && envelope_seal(*buffers, snapshot, size))
+    if (*buffers != NULL && envelope_seal(*buffers, ENVELOPE_SNAPSHOT, snapshot, size))
         return 0;
     raft_free(*buffers);
     return RAFT_BUSY; /* it will ask again */
@@ -81,11 +74,10 @@ static int fsm_restore(struct raft_fsm *fsm, struct raft_buffer *envelope)
 {
     struct consensus *consensus = fsm->data;
     size_t size;
-    const uint8_t *snapshot = envelope_open(envelope, &size);
+    const uint8_t *snapshot = open_or_halt(consensus, envelope, ENVELOPE_SNAPSHOT, &size);
 
-    if (snapshot == NULL)
-        return RAFT_MALFORMED;
-    node_restore(consensus->node, snapshot, size);
+    if (snapshot != NULL)
+        node_restore(consensus->node, snapshot, size);
     consensus->applied = true;
     raft_free(envelope->base);
     return 0;
@@ -93,58 +85,86 @@ static int fsm_restore(struct raft_fsm *fsm, struct raft_buffer *envelope)
 
 static const char *cause_of(struct consensus *consensus, int error)
 {
-    if (consensus->raft.errmsg[0] != '\0')
-        return consensus->raft.errmsg;
+    if (raft_errmsg(&consensus->raft)[0] != '\0')
+        return raft_errmsg(&consensus->raft);
     if (consensus->guard.io.errmsg[0] != '\0')
         return consensus->guard.io.errmsg;
     return raft_strerror(error);
 }
 
-/* Has libraft write a configuration: those of `nodes` that the file lists. */
-static int configure(struct raft *raft, const struct node_config *config, uint64_t nodes,
-                     int (*write)(struct raft *, const struct raft_configuration *))
+/* Adds those of `nodes` that the file lists, as voters. */
+static int list_voters(struct raft_configuration *members, const struct node_config *config,
+                       uint64_t nodes)
 {
-    struct raft_configuration members;
     struct node_roster listed;
     int error = 0;
 
     roster_of_config(&listed, config);
-    raft_configuration_init(&members);
     FOR_EACH_NODE (node, listed.voters & nodes)
         if (error == 0)
-            error = raft_configuration_add(&members, node + 1,
+            error = raft_configuration_add(members, node + 1,
                                            address_text(listed.management[node]).text, RAFT_VOTER);
-    if (error == 0)
-        error = write(raft, &members);
-    raft_configuration_close(&members);
     return error;
 }
+
+/* A view in Raft's log, as it was at the start. */
+struct recollection {
+    struct consensus *consensus;
+    raft_index index; /* 0 if there is none */
+    size_t size;
+    uint8_t view[NODE_ENTRY_MAX];
+};
 
 /*
  * Until there is a leader, Raft applies nothing, and the node would know only the nodes in its
  * file. But a view is proposed only once the one before is committed, so all but the last are.
+ * This comes before Raft starts, so a node that cannot read what it has stored never takes part.
  */
-static void recall_view(struct consensus *consensus)
+static void recall_view(void *context, const struct raft_stored *stored)
 {
-    const struct raft *raft = &consensus->raft;
-    struct raft_buffer committed = {0};
-    struct raft_buffer latest = {0};
+    struct recollection *committed = context;
+    struct consensus *consensus = committed->consensus;
+    const uint8_t *latest = NULL;
+    size_t latest_size = 0;
+    raft_index latest_index = 0;
     uint32_t latest_id = 0;
+    size_t size;
 
-    for (raft_index index = raft->last_applied + 1; index <= raft_log_last_index(raft); index++) {
-        const struct raft_entry *entry = raft_log_entry(raft, index);
-        size_t size = 0;
-        const uint8_t *view =
-            entry->type == RAFT_COMMAND ? envelope_open(&entry->buf, &size) : NULL;
+    if (stored->snapshot != NULL)
+        open_or_halt(consensus, stored->snapshot->bufs, ENVELOPE_SNAPSHOT, &size);
+    for (size_t i = 0; i < stored->count; i++) {
+        const struct raft_entry *entry = &stored->entries[i];
+        const uint8_t *view = entry->type == RAFT_COMMAND
+                                  ? open_or_halt(consensus, &entry->buf, ENVELOPE_ENTRY, &size)
+                                  : NULL;
 
         if (view == NULL || node_entry_view(view, size) <= latest_id)
             continue;
-        committed = latest;
-        latest = (struct raft_buffer){(void *)view, size};
+        if (latest != NULL && latest_size <= sizeof(committed->view)) {
+            committed->index = latest_index;
+            committed->size = latest_size;
+            memcpy(committed->view, latest, latest_size);
+        }
+        latest = view;
+        latest_size = size;
+        latest_index = stored->first + i;
         latest_id = node_entry_view(view, size);
     }
-    if (committed.base != NULL)
-        node_restore(consensus->node, committed.base, committed.len);
+}
+
+static int start_raft(struct consensus *consensus)
+{
+    struct recollection committed = {.consensus = consensus};
+
+    consensus->guard.inspect = recall_view;
+    consensus->guard.context = &committed;
+
+    int error = raft_start(&consensus->raft);
+
+    consensus->guard.context = NULL;
+    if (error == 0 && committed.index > raft_last_applied(&consensus->raft))
+        node_restore(consensus->node, committed.view, committed.size);
+    return error;
 }
 
 static bool check_address(const struct config *config, const char *key, struct address known,
@@ -162,7 +182,8 @@ static bool check_address(const struct config *config, const char *key, struct a
 static bool check_addresses(const struct consensus *consensus, const struct config *config,
                             struct failure *failure)
 {
-    const struct raft_server *server = raft_find_server(&consensus->raft, config->number);
+    const struct raft_server *server =
+        raft_find_server(&consensus->raft.configuration, config->number);
     const struct config_member *listed = &config->members[config->node.self];
     struct config_member known = *listed;
     struct node_roster roster;
@@ -181,6 +202,7 @@ static void tune(struct consensus *consensus, unsigned failure_timeout_ms)
 {
     unsigned election_ms = failure_timeout_ms * 2 / 5;
 
+    consensus->guard.election_ms = election_ms;
     raft_set_election_timeout(&consensus->raft, election_ms);
     raft_set_heartbeat_timeout(&consensus->raft, MAX(election_ms / TICKS_PER_ELECTION, 1));
     raft_set_install_snapshot_timeout(&consensus->raft, consensus->transport.timeout_ms);
@@ -200,12 +222,14 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
 
     raft_transport_init(&consensus->transport, loop, config->node.cluster_id, &config->node.key,
                         home->recovery, MAX(2 * failure_timeout_ms, SILENCE_MIN_MS));
+    libraft_prepare_transport(&consensus->transport.base);
 
     int error = raft_uv_init(&consensus->guard.io, loop, home->path, &consensus->transport.base);
 
     if (error != 0)
         return error;
     consensus->has_io = true;
+    consensus->guard.directory = home->path;
     raft_guard_install(&consensus->guard);
     error = raft_init(&consensus->raft, &consensus->guard.io, &consensus->fsm, config->number,
                       address_text(config->members[config->node.self].management).text);
@@ -214,6 +238,36 @@ static int open_raft(struct consensus *consensus, uv_loop_t *loop, const struct 
     consensus->has_raft = true;
     tune(consensus, failure_timeout_ms);
     return 0;
+}
+
+static int found(struct consensus *consensus, const struct node_config *config)
+{
+    struct raft_configuration members;
+
+    raft_configuration_init(&members);
+
+    int error = list_voters(&members, config, UINT64_MAX);
+
+    if (error == 0)
+        error = raft_bootstrap(&consensus->raft, &members);
+    raft_configuration_close(&members);
+    return error;
+}
+
+static int start_alone(struct consensus *consensus, const struct node_config *config)
+{
+    struct raft_configuration members;
+
+    raft_configuration_init(&members);
+
+    int error = list_voters(&members, config, node_bit(config->self));
+
+    consensus->guard.recovered = &members;
+    if (error == 0)
+        error = start_raft(consensus);
+    consensus->guard.recovered = NULL;
+    raft_configuration_close(&members);
+    return error;
 }
 
 bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct raft_home *home,
@@ -231,22 +285,21 @@ bool consensus_start(struct consensus *consensus, uv_loop_t *loop, struct raft_h
     int error = open_raft(consensus, loop, home);
 
     if (error == 0 && origin == CONSENSUS_FOUND)
-        error = configure(&consensus->raft, &home->config->node, UINT64_MAX, raft_bootstrap);
+        error = found(consensus, &home->config->node);
     if (error == 0 && origin != CONSENSUS_LEARN && !home->claim(home, failure))
         return false;
-    if (error == 0 && origin == CONSENSUS_RECOVER)
-        error = configure(&consensus->raft, &home->config->node, node_bit(home->config->node.self),
-                          raft_recover);
     if (error == 0)
-        error = raft_start(&consensus->raft);
+        error = origin == CONSENSUS_RECOVER ? start_alone(consensus, &home->config->node)
+                                            : start_raft(consensus);
+    if (consensus->guard.halted)
+        return !consensus_failed(consensus, failure);
     if (consensus->transport.base.errmsg[0] != '\0')
         return FAIL(failure, "%s", consensus->transport.base.errmsg);
-    if (error == 0 && home->claimed && raft_log_last_index(&consensus->raft) == 0)
+    if (error == 0 && home->claimed && raft_last_index(&consensus->raft) == 0)
         error = RAFT_CORRUPT;
     if (error != 0)
         return FAIL(failure, "Raft cannot use %s: %s; " DATA_DIR_REMEDY, home->path,
                     cause_of(consensus, error));
-    recall_view(consensus);
     return !home->claimed || check_addresses(consensus, home->config, failure);
 }
 
@@ -265,8 +318,7 @@ void consensus_stop(struct consensus *consensus)
 
 bool consensus_is_leader(const struct consensus *consensus)
 {
-    return consensus->has_raft && raft_guard_is_leader(&consensus->guard) &&
-           consensus->raft.transfer == NULL;
+    return consensus->has_raft && raft_guard_is_leader(&consensus->guard);
 }
 
 static void log_leader(struct consensus *consensus)
@@ -276,7 +328,7 @@ static void log_leader(struct consensus *consensus)
 
     raft_leader(&consensus->raft, &leader, &address);
     if (leader != consensus->leader && leader != 0)
-        log_line("raft: node %llu leads term %llu", leader, consensus->raft.current_term);
+        log_line("raft: node %llu leads term %llu", leader, consensus->guard.term);
     else if (leader != consensus->leader)
         log_line("raft: no leader");
     consensus->leader = leader;
@@ -284,21 +336,17 @@ static void log_leader(struct consensus *consensus)
 
 static void report_to_node(struct consensus *consensus)
 {
-    const struct raft *raft = &consensus->raft;
+    raft_index applied = raft_last_applied(&consensus->raft);
 
-    if (consensus->reported_index != raft->last_applied && raft_guard_is_stable(&consensus->guard))
-        consensus->voters = raft_voter_mask(raft);
-    consensus->reported_index = raft->last_applied;
+    if (consensus->reported_index != applied && raft_guard_is_stable(&consensus->guard))
+        consensus->voters = raft_voter_mask(&consensus->raft.configuration);
+    consensus->reported_index = applied;
     node_set_raft(consensus->node, consensus->voters, (unsigned)consensus->leader);
 }
 
-/* A server without a vote never doubts its leader. */
 bool consensus_has_leader(struct consensus *consensus)
 {
-    struct raft *raft = &consensus->raft;
-
-    return consensus->leader != 0 &&
-           raft->io->time(raft->io) - raft->election_timer_start <= 2ULL * raft->election_timeout;
+    return raft_guard_has_leader(&consensus->guard, 2ULL * consensus->guard.election_ms);
 }
 
 bool consensus_settle(struct consensus *consensus)
@@ -309,7 +357,8 @@ bool consensus_settle(struct consensus *consensus)
     log_leader(consensus);
     report_to_node(consensus);
 
-    bool news = consensus->applied || consensus->leading != consensus_is_leader(consensus);
+    bool news = consensus->applied || consensus->guard.halted ||
+                consensus->leading != consensus_is_leader(consensus);
 
     consensus->applied = false;
     consensus->leading = consensus_is_leader(consensus);
@@ -318,6 +367,10 @@ bool consensus_settle(struct consensus *consensus)
 
 bool consensus_failed(struct consensus *consensus, struct failure *failure)
 {
+    if (consensus->guard.halted) {
+        *failure = consensus->guard.failure;
+        return true;
+    }
     if (raft_state(&consensus->raft) != RAFT_UNAVAILABLE)
         return false;
     failure_set(failure, "Raft has stopped: %s", cause_of(consensus, RAFT_SHUTDOWN));
@@ -344,7 +397,7 @@ void consensus_propose(struct consensus *consensus, const uint8_t *entry, size_t
 
     struct raft_apply *request = raft_malloc(sizeof(*request));
 
-    if (request != NULL && envelope_seal(&envelope, entry, size) &&
+    if (request != NULL && envelope_seal(&envelope, ENVELOPE_ENTRY, entry, size) &&
         raft_apply(&consensus->raft, request, &envelope, 1, on_proposal_done) == 0) {
         request->data = consensus;
         consensus->proposals++;

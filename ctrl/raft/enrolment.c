@@ -4,7 +4,7 @@
 
 #include "base/log.h"
 #include "base/units.h"
-#include "ctrl/raft/raft_log.h"
+#include "ctrl/raft/raft_servers.h"
 #include "ctrl/roster.h"
 
 /*
@@ -95,7 +95,7 @@ static bool poll_learning(struct enrolment *enrolment, struct failure *failure)
     struct consensus *consensus = &enrolment->consensus;
 
     gossip_tell(enrolment->node, (struct gossip){.phase = PHASE_LEARNING});
-    if (consensus->raft.last_applied < enrolment->learning_end)
+    if (raft_guard_kept_index(&consensus->guard) < enrolment->learning_end)
         return true;
     consensus->guard.learning = false;
     return enrolment->home->claim(enrolment->home, failure);
@@ -124,8 +124,8 @@ static bool is_ahead(struct gossip a, struct gossip b)
 /* The latest log has every committed entry that any of the others has. */
 static enum enrolment_step poll_forcing(struct enrolment *enrolment)
 {
-    const struct raft *raft = &enrolment->consensus.raft;
-    struct gossip own = {PHASE_FORCING, raft_log_last_term(raft), raft_log_last_index(raft)};
+    const struct raft_outline *log = &enrolment->consensus.guard.log;
+    struct gossip own = {PHASE_FORCING, raft_outline_last_term(log), raft_outline_last_index(log)};
     unsigned self = config_of(enrolment)->self;
     struct gossip other;
 
@@ -151,7 +151,7 @@ static bool is_forcing(struct enrolment *enrolment)
         enrolment->forced = 0;
     if (!consensus_has_leader(&enrolment->consensus))
         return enrolment->forced != 0;
-    if ((raft_voter_mask(&enrolment->consensus.raft) & ~enrolment->forced) == 0)
+    if ((raft_voter_mask(&enrolment->consensus.raft.configuration) & ~enrolment->forced) == 0)
         enrolment->forced = 0;
     return false;
 }
@@ -170,7 +170,7 @@ enum enrolment_step enrolment_poll(struct enrolment *enrolment, struct failure *
         return poll_learning(enrolment, failure) ? ENROLMENT_GO_ON : ENROLMENT_FAILED;
     if (is_forcing(enrolment))
         return poll_forcing(enrolment);
-    if (consensus->raft.current_term <= 1)
+    if (consensus->guard.term <= 1)
         gossip_tell(enrolment->node, (struct gossip){.phase = PHASE_FOUNDING});
     else
         gossip_tell(enrolment->node, voters_poll(&enrolment->voters, consensus));

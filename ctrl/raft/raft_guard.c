@@ -1,93 +1,86 @@
 #include "ctrl/raft/raft_guard.h"
 
+#include <limits.h>
 #include <string.h>
+#include <sys/param.h>
 
-#include "ctrl/raft/raft_log.h"
+#include "ctrl/raft/libraft.h"
+#include "ctrl/raft/raft_guard_parts.h"
+#include "ctrl/raft/raft_servers.h"
 
 #define PROBE_GAP_MS 200
 
-static struct raft *raft_of(const struct raft_guard *guard)
+static raft_id leader_of(const struct raft_guard *guard)
 {
-    return guard->io.data;
+    const char *address;
+    raft_id leader;
+
+    raft_leader(raft_of(guard), &leader, &address);
+    return leader;
 }
 
-static bool has_barrier(const struct raft_guard *guard)
+bool guard_has_barrier(const struct raft_guard *guard)
 {
-    const struct raft *raft = raft_of(guard);
-
-    return raft->state == RAFT_LEADER && guard->barrier_term == raft->current_term;
-}
-
-static bool barrier_is_stored(const struct raft_guard *guard)
-{
-    return has_barrier(guard) && raft_of(guard)->last_stored >= guard->barrier.index;
+    return raft_state(raft_of(guard)) == RAFT_LEADER && guard->barrier_term == guard->term;
 }
 
 bool raft_guard_is_leader(const struct raft_guard *guard)
 {
-    const struct raft *raft = raft_of(guard);
+    return !guard->halted && guard_has_barrier(guard) && leader_of(guard) == guard->id &&
+           raft_last_applied(raft_of(guard)) >= guard->barrier_index;
+}
 
-    return has_barrier(guard) && raft->last_applied >= guard->barrier.index;
+/* A server without a vote never doubts its leader. */
+bool raft_guard_has_leader(struct raft_guard *guard, raft_time within_ms)
+{
+    raft_id leader = leader_of(guard);
+
+    return leader == guard->id ||
+           (leader != 0 && guard->io.time(&guard->io) - guard->heard_ms < within_ms);
 }
 
 bool raft_guard_is_stable(const struct raft_guard *guard)
 {
-    return raft_log_last_change(raft_of(guard)) <= raft_of(guard)->last_applied;
+    return raft_outline_last_change(&guard->log, ULLONG_MAX) <= raft_last_applied(raft_of(guard));
 }
 
-/* Nor at a configuration itself: raft_recover() writes one in term 1, and snapshots sort by term.
- */
 bool raft_guard_may_snapshot(const struct raft_guard *guard)
 {
-    return raft_log_last_change(raft_of(guard)) < raft_of(guard)->last_applied;
+    return !guard->halted &&
+           raft_outline_last_change(&guard->log, ULLONG_MAX) <= guard->settled_index;
 }
 
-/* A leader's is always right, and a candidate's must not change under its tally. */
-static void restore_configuration(struct raft_guard *guard)
+raft_index raft_guard_kept_index(const struct raft_guard *guard)
 {
-    struct raft *raft = raft_of(guard);
-    struct raft_configuration latest;
-
-    if (raft->state != RAFT_FOLLOWER)
-        return;
-
-    raft_index index = raft_log_last_change(raft);
-
-    if (index != 0 ? raft_log_decode_change(raft_log_entry(raft, index), &latest)
-                   : raft_copy_configuration(&guard->base, &latest)) {
-        raft_configuration_close(&raft->configuration);
-        raft->configuration = latest;
-    } else {
-        raft_configuration_close(&latest);
-    }
-    if (raft->configuration_index > raft_log_last_index(raft))
-        raft->configuration_index = raft->last_applied;
+    return MIN(raft_last_applied(raft_of(guard)), raft_of(guard)->last_stored);
 }
 
-static int note_snapshot(struct raft_guard *guard, const struct raft_snapshot *snapshot)
+void raft_guard_halt(struct raft_guard *guard, const struct failure *cause)
 {
-    raft_configuration_close(&guard->base);
-    return raft_copy_configuration(&snapshot->configuration, &guard->base) ? 0 : RAFT_NOMEM;
+    if (!guard->halted)
+        guard->failure = *cause;
+    guard->halted = true;
 }
 
-static int guarded_load(struct raft_io *io, raft_term *term, raft_id *vote,
-                        struct raft_snapshot **snapshot, raft_index *start,
-                        struct raft_entry **entries, size_t *count)
+static bool has_voted_otherwise(const struct raft_guard *guard,
+                                const struct raft_request_vote *request)
 {
-    struct raft_guard *guard = (struct raft_guard *)io;
-    int error = guard->inner.load(io, term, vote, snapshot, start, entries, count);
-
-    return error != 0 || *snapshot == NULL ? error : note_snapshot(guard, *snapshot);
+    return !request->pre_vote && request->term == guard->term && guard->vote != 0 &&
+           guard->vote != request->candidate_id;
 }
 
-static int guarded_snapshot_put(struct raft_io *io, unsigned trailing,
-                                struct raft_io_snapshot_put *request,
-                                const struct raft_snapshot *snapshot, raft_io_snapshot_put_cb put)
+/* By Raft's rules. libraft has taken the request's term by now, and does not learn of the vote. */
+static bool cast_vote(struct raft_guard *guard, const struct raft_request_vote *request)
 {
-    struct raft_guard *guard = (struct raft_guard *)io;
-    int error = note_snapshot(guard, snapshot);
+    raft_term last_term = raft_outline_last_term(&guard->log);
 
-    return error != 0 ? error : guard->inner.snapshot_put(io, trailing, request, snapshot, put);
+    if (request->term < guard->term || request->last_log_term < last_term ||
+        (request->last_log_term == last_term &&
+         request->last_log_index < raft_outline_last_index(&guard->log)))
+        return false;
+    if (!request->pre_vote)
+        guard->io.set_vote(&guard->io, request->candidate_id);
+    return true;
 }
 
 static int guarded_send(struct raft_io *io, struct raft_io_send *request,
@@ -95,82 +88,131 @@ static int guarded_send(struct raft_io *io, struct raft_io_send *request,
 {
     struct raft_guard *guard = (struct raft_guard *)io;
     struct raft_message copy = *message;
-    raft_term term = raft_of(guard)->current_term;
+    struct raft_request_vote_result *answer = &copy.request_vote_result;
 
-    if (copy.server_address == NULL || (copy.type == RAFT_IO_APPEND_ENTRIES && !has_barrier(guard)))
-        return RAFT_NOCONNECTION;
-    if (copy.type == RAFT_IO_REQUEST_VOTE_RESULT && !copy.request_vote_result.vote_granted &&
-        copy.request_vote_result.term < term)
-        copy.request_vote_result.term = term;
-    return guard->inner.send(io, request, &copy, sent);
+    if (copy.type == MESSAGE_VOTE_RESULT && guard->ballot != NULL)
+        answer->vote_granted = cast_vote(guard, guard->ballot);
+    if (copy.type == MESSAGE_VOTE_RESULT && !answer->vote_granted)
+        answer->term = MAX(answer->term, guard->term);
+    if (guard->halted || guard->closed != NULL || copy.server_id == guard->id ||
+        !libraft_amend(guard, &copy) || guard->inner.send(io, request, &copy, sent) != 0)
+        return libraft_lose(request, sent);
+    return 0;
 }
 
-static void take_acknowledgement(struct raft_guard *guard, struct raft_message *message)
+static void on_own_message_sent(struct raft_io_send *request, int status)
 {
-    struct raft_append_entries_result *result = &message->append_entries_result;
-    const struct raft *raft = raft_of(guard);
-    const struct raft_server *server = raft_find_server(raft, message->server_id);
+    (void)status;
+    raft_free(request);
+}
 
-    if (!barrier_is_stored(guard) && result->rejected == 0 &&
-        result->last_log_index > raft->commit_index) {
-        result->last_log_index = raft->commit_index;
-        guard->acknowledgement_hidden = true;
-    }
-    if (raft->state == RAFT_LEADER && server != NULL && result->rejected != 0) {
-        struct raft_progress *progress =
-            &raft->leader_state.progress[server - raft->configuration.servers];
+void guard_send(struct raft_guard *guard, const struct raft_message *message)
+{
+    struct raft_io_send *request = raft_malloc(sizeof(*request));
 
-        if (progress->match_index > result->last_log_index)
-            progress->match_index = 0;
+    if (request != NULL && guarded_send(&guard->io, request, message, on_own_message_sent) != 0)
+        raft_free(request);
+}
+
+void guard_discard(struct raft_message *message)
+{
+    if (message->type == MESSAGE_APPEND && message->append_entries.n_entries != 0) {
+        raft_free(message->append_entries.entries[0].batch);
+        raft_free(message->append_entries.entries);
+    } else if (message->type == MESSAGE_SNAPSHOT) {
+        raft_configuration_close(&message->install_snapshot.conf);
+        raft_free(message->install_snapshot.data.base);
     }
-    guard->receive(&guard->io, message);
+}
+
+/* It hears itself ask for its vote. */
+void guard_begin_term(struct raft_guard *guard)
+{
+    struct raft_message message = {
+        .type = MESSAGE_VOTE,
+        .server_id = guard->id,
+        .server_address = "",
+        .request_vote = {.term = guard->term + 1,
+                         .candidate_id = guard->id,
+                         .last_log_term = guard->term + 1,
+                         .disrupt_leader = true},
+    };
+
+    guard->begun_term = guard->term + 1;
+    libraft_receive(guard, &message);
 }
 
 static void take_vote_request(struct raft_guard *guard, struct raft_message *message)
 {
-    struct raft *raft = raft_of(guard);
-    const struct raft_server *sender = raft_find_server(raft, message->server_id);
-    struct raft_server *self = raft_find_server(raft, raft->id);
-    const char *address;
-    raft_id leader;
+    const struct raft_configuration *members = &raft_of(guard)->configuration;
+    const struct raft_server *sender = raft_find_server(members, message->server_id);
+    const struct raft_server *self = raft_find_server(members, guard->id);
+    struct raft_request_vote *request = &message->request_vote;
 
-    raft_leader(raft, &leader, &address);
-    if (guard->learning || self == NULL ||
-        (leader != 0 && sender != NULL && strcmp(sender->address, message->server_address) != 0))
+    if (guard->learning || self == NULL || has_voted_otherwise(guard, request) ||
+        (leader_of(guard) != 0 && sender != NULL &&
+         strcmp(sender->address, message->server_address) != 0))
         return;
+    if (self->role != RAFT_VOTER &&
+        (request->disrupt_leader || !raft_guard_has_leader(guard, guard->election_ms))) {
+        request->disrupt_leader = true;
+        guard->ballot = request;
+    }
+    libraft_receive(guard, message);
+    guard->ballot = NULL;
+}
 
-    int role = self->role;
-
-    self->role = RAFT_VOTER;
-    guard->receive(&guard->io, message);
-    self->role = role;
+static bool is_sole_voter(const struct raft_guard *guard)
+{
+    return raft_is_sole_voter(&raft_of(guard)->configuration, guard->id);
 }
 
 static void guarded_receive(struct raft_io *io, struct raft_message *message)
 {
     struct raft_guard *guard = (struct raft_guard *)io;
-    struct raft *raft = raft_of(guard);
+    struct raft_append_entries *append = &message->append_entries;
 
-    restore_configuration(guard);
-    if (message->type == RAFT_IO_APPEND_ENTRIES &&
-        message->append_entries.term >= raft->current_term)
-        raft->configuration_uncommitted_index = 0; /* so that it rolls nothing back */
-    if (message->type == RAFT_IO_APPEND_ENTRIES_RESULT)
-        take_acknowledgement(guard, message);
-    else if (message->type == RAFT_IO_REQUEST_VOTE)
+    if (message->type == MESSAGE_APPEND)
+        append->leader_commit =
+            MIN(append->leader_commit, append->prev_log_index + append->n_entries);
+    if (message->type == MESSAGE_APPEND && append->term >= guard->term)
+        guard->heard_ms = io->time(io);
+    if (guard->halted ||
+        (message->type == MESSAGE_TIMEOUT_NOW && (guard->learning || is_sole_voter(guard))))
+        guard_discard(message);
+    else if (message->type == MESSAGE_VOTE)
         take_vote_request(guard, message);
-    else if (message->type != RAFT_IO_TIMEOUT_NOW || !guard->learning)
-        guard->receive(io, message);
-    restore_configuration(guard);
+    else
+        libraft_receive(guard, message);
 }
 
 static void guarded_tick(struct raft_io *io)
 {
     struct raft_guard *guard = (struct raft_guard *)io;
 
-    restore_configuration(guard);
-    if (!guard->learning)
-        guard->tick(io);
+    if (guard->learning || guard->halted)
+        return;
+    if (raft_state(raft_of(guard)) == RAFT_FOLLOWER && is_sole_voter(guard) &&
+        guard->begun_term != guard->term)
+        guard_begin_term(guard);
+    else
+        libraft_tick(guard);
+}
+
+static int guarded_init(struct raft_io *io, raft_id id, const char *address)
+{
+    struct raft_guard *guard = (struct raft_guard *)io;
+
+    guard->id = id;
+    guard->version = libraft_open();
+    if (guard->version == NULL)
+        return RAFT_NOMEM;
+
+    int error = guard->inner.init(io, id, address);
+
+    if (error != 0)
+        libraft_close(guard);
+    return error;
 }
 
 static int guarded_start(struct raft_io *io, unsigned tick_ms, raft_io_tick_cb tick,
@@ -180,7 +222,10 @@ static int guarded_start(struct raft_io *io, unsigned tick_ms, raft_io_tick_cb t
 
     guard->tick = tick;
     guard->receive = receive;
-    return guard->inner.start(io, tick_ms, guarded_tick, guarded_receive);
+
+    int error = guard->inner.start(io, tick_ms, guarded_tick, guarded_receive);
+
+    return error != 0 ? error : guard_disk_start(guard);
 }
 
 static void guarded_close(struct raft_io *io, raft_io_close_cb closed)
@@ -194,91 +239,56 @@ static void guarded_close(struct raft_io *io, raft_io_close_cb closed)
 void raft_guard_finish(struct raft_guard *guard)
 {
     guard->closed(&guard->io);
-    raft_configuration_close(&guard->base);
+    guard_disk_finish(guard);
+    libraft_close(guard);
 }
 
 void raft_guard_install(struct raft_guard *guard)
 {
     guard->inner = guard->io;
-    guard->io.load = guarded_load;
-    guard->io.snapshot_put = guarded_snapshot_put;
+    guard->io.init = guarded_init;
     guard->io.start = guarded_start;
     guard->io.send = guarded_send;
     guard->io.close = guarded_close;
+    guard_disk_install(guard);
 }
 
 static void append_barrier(struct raft_guard *guard)
 {
-    struct raft *raft = raft_of(guard);
-
-    if (raft_voter_mask(raft) == 1ULL << (raft->id - 1)) {
-        if (guard->io.set_term(&guard->io, raft->current_term + 1) != 0 ||
-            guard->io.set_vote(&guard->io, raft->id) != 0)
-            return;
-        raft->current_term++;
-        raft->voted_for = raft->id;
-    }
-    raft->configuration_uncommitted_index = 0; /* the barrier commits any */
+    libraft_take_office(guard);
     /* Set first, since raft_barrier() sends. */
-    guard->barrier_term = raft->current_term;
-    if (raft_barrier(raft, &guard->barrier, NULL) != 0)
+    guard->barrier_term = guard->term;
+    guard->barrier_index = raft_last_index(raft_of(guard)) + 1;
+    if (raft_barrier(raft_of(guard), &guard->barrier, NULL) != 0)
         guard->barrier_term = 0;
 }
 
-static void send_heartbeats(struct raft_guard *guard)
-{
-    struct raft *raft = raft_of(guard);
-
-    guard->announced = raft->commit_index;
-    guard->acknowledgement_hidden = false;
-    for (unsigned i = 0; i < raft->configuration.n; i++)
-        raft->leader_state.progress[i].last_send = 0;
-    guard->tick(&guard->io);
-}
-
-static void on_probe_sent(struct raft_io_send *request, int status)
-{
-    (void)status;
-    raft_free(request);
-}
-
-/* An acknowledgement from term 0, which every node ignores. */
-static void probe(struct raft_guard *guard, const struct raft_server *server)
-{
-    struct raft_message message = {
-        .type = RAFT_IO_APPEND_ENTRIES_RESULT,
-        .server_id = server->id,
-        .server_address = server->address,
-    };
-    struct raft_io_send *request = raft_malloc(sizeof(*request));
-
-    if (request != NULL && guard->inner.send(&guard->io, request, &message, on_probe_sent) != 0)
-        raft_free(request);
-}
-
+/* With an acknowledgement from term 0, which every node ignores. */
 static void probe_when_due(struct raft_guard *guard)
 {
-    const struct raft *raft = raft_of(guard);
+    const struct raft_configuration *members = &raft_of(guard)->configuration;
     raft_time now_ms = guard->io.time(&guard->io);
 
     if (now_ms < guard->next_probe_ms)
         return;
     guard->next_probe_ms = now_ms + PROBE_GAP_MS;
-    for (unsigned i = 0; i < raft->configuration.n; i++) {
-        if (raft->configuration.servers[i].id != raft->id)
-            probe(guard, &raft->configuration.servers[i]);
-    }
+    for (unsigned i = 0; i < members->n; i++)
+        guard_send(guard, &(struct raft_message){.type = MESSAGE_APPEND_RESULT,
+                                                 .server_id = members->servers[i].id,
+                                                 .server_address = members->servers[i].address});
 }
 
 void raft_guard_settle(struct raft_guard *guard)
 {
-    const struct raft *raft = raft_of(guard);
+    struct raft *raft = raft_of(guard);
 
-    if (raft->state == RAFT_FOLLOWER)
+    if (guard->halted)
+        return;
+    guard->settled_index = raft_last_applied(raft);
+    if (raft_state(raft) == RAFT_FOLLOWER)
         probe_when_due(guard);
-    else if (raft->state == RAFT_LEADER && !has_barrier(guard))
+    else if (guard_has_barrier(guard))
+        libraft_lead(guard);
+    else if (raft_state(raft) == RAFT_LEADER)
         append_barrier(guard);
-    else if (barrier_is_stored(guard) &&
-             (guard->acknowledgement_hidden || guard->announced != raft->commit_index))
-        send_heartbeats(guard);
 }

@@ -2,7 +2,8 @@
 
 #include "base/address.h"
 #include "base/log.h"
-#include "ctrl/raft/raft_log.h"
+#include "ctrl/raft/libraft.h"
+#include "ctrl/raft/raft_servers.h"
 #include "ctrl/roster.h"
 
 #define ADMISSION_TURN_MS 32 /* the gossip has room for one ticket */
@@ -12,22 +13,22 @@ struct review {
     struct voters *voters;
     struct consensus *consensus;
     struct raft *raft;
+    const struct raft_configuration *members;
+    unsigned self;
     struct node_roster roster;
     uint64_t others; /* of the roster */
     uint64_t heard;
     struct gossip gossip[WIRE_NODES_MAX];
 };
 
-static struct raft_server *server_of(const struct review *review, uint64_t node)
+static const struct raft_server *server_of(const struct review *review, uint64_t node)
 {
-    return raft_find_server(review->raft, node + 1);
+    return raft_find_server(review->members, node + 1);
 }
 
 static raft_index match_index_of(const struct review *review, const struct raft_server *server)
 {
-    const struct raft *raft = review->raft;
-
-    return raft->leader_state.progress[server - raft->configuration.servers].match_index;
+    return libraft_match_index(review->raft, server->id);
 }
 
 static bool is_blank(const struct review *review, uint64_t node)
@@ -82,7 +83,7 @@ static bool promote(struct review *review)
 
         if (server == NULL || server->role != RAFT_STANDBY ||
             review->gossip[node].phase <= PHASE_LEARNING ||
-            match_index_of(review, server) != raft_log_last_index(review->raft))
+            match_index_of(review, server) != raft_last_index(review->raft))
             continue;
         log_line("raft: giving node %u a vote", (unsigned)node + 1);
         return raft_assign(review->raft, &review->voters->change, node + 1, RAFT_VOTER, NULL) == 0;
@@ -103,7 +104,8 @@ static void hand_over(struct review *review)
 {
     const struct raft_server *heir = NULL;
 
-    FOR_EACH_NODE (node, review->others & review->roster.voters & raft_voter_mask(review->raft)) {
+    FOR_EACH_NODE (node,
+                   review->others & review->roster.voters & raft_voter_mask(review->members)) {
         const struct raft_server *server = server_of(review, node);
 
         if (heir == NULL || match_index_of(review, server) > match_index_of(review, heir))
@@ -116,17 +118,15 @@ static void hand_over(struct review *review)
 /* A voter stays for as long as the others could not commit its removal. */
 static void remove_unwanted(struct review *review)
 {
-    const struct raft *raft = review->raft;
-
-    if (!has_node(review->roster.voters, raft->id - 1)) {
+    if (!has_node(review->roster.voters, review->self)) {
         hand_over(review);
         return;
     }
-    for (unsigned i = 0; i < raft->configuration.n; i++) {
-        const struct raft_server *server = &raft->configuration.servers[i];
-        uint64_t left = raft_voter_mask(raft) & ~node_bit(server->id - 1);
+    for (unsigned i = 0; i < review->members->n; i++) {
+        const struct raft_server *server = &review->members->servers[i];
+        uint64_t left = raft_voter_mask(review->members) & ~node_bit(server->id - 1);
 
-        if (server->id != raft->id && !is_wanted(review, server) &&
+        if (server->id != review->self + 1 && !is_wanted(review, server) &&
             count_nodes(left & review->heard) > count_nodes(left) / 2) {
             remove_server(review, server->id, "has left the cluster");
             return;
@@ -145,25 +145,29 @@ static struct gossip admit(const struct review *review)
     if (count == 0)
         return (struct gossip){.phase = PHASE_SETTLED};
 
-    uint64_t turn = review->raft->io->time(review->raft->io) / ADMISSION_TURN_MS;
+    uint64_t turn = uv_now(review->consensus->transport.loop) / ADMISSION_TURN_MS;
 
-    return (struct gossip){PHASE_SETTLED, tickets[turn % count], review->raft->commit_index};
+    return (struct gossip){PHASE_SETTLED, tickets[turn % count],
+                           libraft_commit_index(review->raft)};
 }
 
 struct gossip voters_poll(struct voters *voters, struct consensus *consensus)
 {
     struct raft *raft = &consensus->raft;
+    const struct raft_guard *guard = &consensus->guard;
+    unsigned self = (unsigned)guard->id - 1;
 
     /* A leader has applied its whole log, so its roster is the latest. */
-    if (!consensus_is_leader(consensus) || raft->configuration_uncommitted_index != 0)
+    if (!consensus_is_leader(consensus) || !raft_guard_is_stable(guard))
         return (struct gossip){.phase = PHASE_SETTLED};
-    if (voters->term != raft->current_term)
-        *voters = (struct voters){.term = raft->current_term};
+    if (voters->term != guard->term)
+        *voters = (struct voters){.term = guard->term};
 
-    struct review review = {voters, consensus, raft, .heard = node_bit(raft->id - 1)};
+    struct review review = {
+        voters, consensus, raft, &raft->configuration, self, .heard = node_bit(self)};
 
     node_roster(consensus->node, &review.roster);
-    review.others = roster_known(&review.roster) & ~node_bit(raft->id - 1);
+    review.others = roster_known(&review.roster) & ~node_bit(self);
     FOR_EACH_NODE (node, review.others)
         if (gossip_hear(consensus->node, (unsigned)node, &review.gossip[node]))
             review.heard |= node_bit(node);

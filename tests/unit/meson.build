@@ -30,8 +30,10 @@ test('heartbeat_filter', executable('test_heartbeat_filter', 'test_heartbeat_fil
   dependencies: [node_dep, cmocka_dep]))
 test('version', executable('test_version', 'test_version.c',
   dependencies: [node_dep, workloads_dep, cmocka_dep]))
-test('raft_guard', executable('test_raft_guard', 'test_raft_guard.c',
-  dependencies: [host_dep, cmocka_dep]))
+foreach name : ['raft_guard', 'raft_version']
+  test(name, executable('test_' + name, 'test_@0@.c'.format(name), 'raft_world.c',
+    dependencies: [consensus_dep, cmocka_dep]))
+endforeach
 
 foreach name : ['zipf', 'generators']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name),

@@ -1,359 +1,329 @@
-/*
- * The real libraft behind the guard, on scripted I/O. It is node 1 of 3, in term 2, and its log
- * holds the first configuration and one entry of term 2 that is not known to be committed.
- */
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <stdlib.h>
-
-#include <cmocka.h>
-
+/* The faults that ctrl/raft/raft_guard.h lists, on whichever libraft the system has. */
 #include <string.h>
 
-#include "ctrl/raft/raft_guard.h"
-#include "ctrl/raft/raft_log.h"
+#include "tests/unit/raft_world.h"
 
-#define OLD_ENTRY 2
-#define BARRIER 3
-
-static struct world {
-    struct raft raft;
-    struct raft_guard guard;
-    struct raft_fsm fsm;
-    raft_time now_ms;
-    raft_io_tick_cb tick;
-    raft_io_recv_cb receive;
-    struct raft_io_append *append;
-    struct raft_message sent[RAFT_IO_TIMEOUT_NOW + 1]; /* the last of each type */
-    unsigned applied;
-} world;
-
-static int io_init(struct raft_io *io, raft_id id, const char *address)
-{
-    (void)io, (void)id, (void)address;
-    return 0;
-}
-
-static void io_close(struct raft_io *io, raft_io_close_cb closed)
-{
-    /* Twice, as the real one may. */
-    for (int i = 0; i < 2 && closed != NULL; i++)
-        closed(io);
-}
-
-/* Node 1 in this role, and the other voters up to `last`. */
-static struct raft_entry configuration(raft_term term, int role, raft_id last)
-{
-    struct raft_entry entry = {.term = term, .type = RAFT_CHANGE};
-    struct raft_configuration members;
-
-    raft_configuration_init(&members);
-    for (raft_id id = 1; id <= last; id++)
-        raft_configuration_add(&members, id, (char[]){(char)('0' + id), '\0'},
-                               id == 1 ? role : RAFT_VOTER);
-    raft_configuration_encode(&members, &entry.buf);
-    raft_configuration_close(&members);
-    return entry;
-}
-
-static int io_load(struct raft_io *io, raft_term *term, raft_id *vote,
-                   struct raft_snapshot **snapshot, raft_index *start, struct raft_entry **entries,
-                   size_t *count)
-{
-    struct raft_entry *log = raft_calloc(OLD_ENTRY, sizeof(*log));
-
-    (void)io;
-    log[0] = configuration(1, RAFT_VOTER, 3);
-    log[1] = (struct raft_entry){.term = 2, .type = RAFT_COMMAND, .buf = {raft_calloc(1, 8), 8}};
-    *term = 2;
-    *vote = 0;
-    *snapshot = NULL;
-    *start = 1;
-    *entries = log;
-    *count = OLD_ENTRY;
-    return 0;
-}
-
-static int io_start(struct raft_io *io, unsigned ms, raft_io_tick_cb tick, raft_io_recv_cb receive)
-{
-    (void)io, (void)ms;
-    world.tick = tick;
-    world.receive = receive;
-    return 0;
-}
-
-static int io_store(struct raft_io *io, unsigned long long term_or_vote)
-{
-    (void)io, (void)term_or_vote;
-    return 0;
-}
-
-/* Refusing the message spares us its callback. libraft goes on as if it were lost. */
-static int io_send(struct raft_io *io, struct raft_io_send *request,
-                   const struct raft_message *message, raft_io_send_cb sent)
-{
-    (void)io, (void)request, (void)sent;
-    world.sent[message->type] = *message;
-    return RAFT_NOCONNECTION;
-}
-
-static int io_append(struct raft_io *io, struct raft_io_append *request,
-                     const struct raft_entry *entries, unsigned count, raft_io_append_cb stored)
-{
-    (void)io, (void)entries, (void)count;
-    request->cb = stored;
-    world.append = request;
-    return 0;
-}
-
-static int io_truncate(struct raft_io *io, raft_index index)
-{
-    (void)io, (void)index;
-    return 0;
-}
-
-static raft_time io_time(struct raft_io *io)
-{
-    (void)io;
-    return world.now_ms;
-}
-
-static int io_random(struct raft_io *io, int min, int max)
-{
-    (void)io, (void)max;
-    return min;
-}
-
-static int fsm_apply(struct raft_fsm *fsm, const struct raft_buffer *entry, void **result)
-{
-    (void)fsm, (void)entry, (void)result;
-    world.applied++;
-    return 0;
-}
-
-static int set_up(void **state)
+static void a_leader_serves_once_its_barrier_is_applied(void **state)
 {
     (void)state;
-    memset(&world, 0, sizeof(world));
-    world.fsm = (struct raft_fsm){.version = 1, .apply = fsm_apply};
-    world.guard.io = (struct raft_io){
-        .version = 1,
-        .init = io_init,
-        .close = io_close,
-        .load = io_load,
-        .start = io_start,
-        .set_term = io_store,
-        .set_vote = io_store,
-        .send = io_send,
-        .append = io_append,
-        .truncate = io_truncate,
-        .time = io_time,
-        .random = io_random,
-    };
-    raft_guard_install(&world.guard);
-    assert_int_equal(raft_init(&world.raft, &world.guard.io, &world.fsm, 1, "1"), 0);
-    return raft_start(&world.raft);
-}
-
-static void finish_append(void)
-{
-    struct raft_io_append *append = world.append;
-
-    world.append = NULL;
-    if (append != NULL)
-        append->cb(append, 0);
-}
-
-static int tear_down(void **state)
-{
-    (void)state;
-    finish_append();
-    raft_close(&world.raft, NULL);
-    raft_guard_finish(&world.guard);
-    return 0;
-}
-
-static void hear(struct raft_message message)
-{
-    message.server_id = 2;
-    message.server_address = "2";
-    world.receive(&world.guard.io, &message);
-}
-
-static void hear_acknowledgement(raft_index index)
-{
-    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES_RESULT,
-                               .append_entries_result = {.term = 3, .last_log_index = index}});
-}
-
-static void win_election(void)
-{
-    world.now_ms += world.raft.election_timeout;
-    world.tick(&world.guard.io);
-    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE_RESULT,
-                               .request_vote_result = {3, true, raft_tribool_false}});
-    assert_int_equal(raft_state(&world.raft), RAFT_LEADER);
-}
-
-static void the_first_heartbeat_carries_the_barrier(void **state)
-{
-    const struct raft_message *sent = &world.sent[RAFT_IO_APPEND_ENTRIES];
-
-    (void)state;
+    start();
+    hear_entries(
+        (struct raft_append_entries){
+            .term = 2, .prev_log_index = OLD_ENTRY, .prev_log_term = 2, .leader_commit = OLD_ENTRY},
+        NULL, 0);
     win_election();
-    assert_int_equal(sent->type, 0);
-    raft_guard_settle(&world.guard);
-    assert_int_equal(sent->append_entries.prev_log_index + sent->append_entries.n_entries, BARRIER);
-}
-
-static void an_old_entry_commits_only_with_the_barrier(void **state)
-{
-    (void)state;
-    win_election();
-    raft_guard_settle(&world.guard);
-    hear_acknowledgement(OLD_ENTRY);
-    finish_append();
-    hear_acknowledgement(OLD_ENTRY);
-    assert_int_equal(world.applied, 0);
+    settle();
+    assert_int_equal(world.disk.appended.type, RAFT_BARRIER);
+    finish_appends();
     assert_false(raft_guard_is_leader(&world.guard));
-
-    hear_acknowledgement(BARRIER);
-    assert_int_equal(world.applied, 1);
+    hear_acknowledgement(OLD_ENTRY + 1);
     assert_true(raft_guard_is_leader(&world.guard));
+}
 
-    world.sent[RAFT_IO_APPEND_ENTRIES].append_entries.leader_commit = 0;
-    raft_guard_settle(&world.guard);
-    assert_int_equal(world.sent[RAFT_IO_APPEND_ENTRIES].append_entries.leader_commit, BARRIER);
+static void a_follower_commits_only_what_the_leader_has_matched(void **state)
+{
+    struct raft_append_entries early = {
+        .term = 3, .prev_log_index = 1, .prev_log_term = 1, .leader_commit = 9};
+
+    (void)state;
+    start();
+    hear_entries(early, NULL, 0);
+    assert_int_equal(world.applied, 0);
+
+    hear_entries(
+        (struct raft_append_entries){
+            .term = 3, .prev_log_index = OLD_ENTRY, .prev_log_term = 2, .leader_commit = 9},
+        NULL, 0);
+    hear_entries(early, NULL, 0);
+    assert_int_equal(libraft_commit_index(&world.raft), OLD_ENTRY);
+}
+
+static bool grants(struct raft_request_vote request)
+{
+    struct raft_message *sent = &world.sent[MESSAGE_VOTE_RESULT];
+
+    *sent = (struct raft_message){0};
+    hear((struct raft_message){.type = MESSAGE_VOTE, .request_vote = request});
+    return sent->request_vote_result.vote_granted;
+}
+
+/* From a candidate whose log is the latest. */
+static struct raft_request_vote ballot(raft_id candidate)
+{
+    return (struct raft_request_vote){
+        .term = 9, .candidate_id = candidate, .last_log_index = 9, .last_log_term = 8};
 }
 
 static void a_refused_pre_vote_tells_the_term(void **state)
 {
-    const struct raft_message *sent = &world.sent[RAFT_IO_REQUEST_VOTE_RESULT];
-
     (void)state;
-    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE,
-                               .request_vote = {.term = 1, .candidate_id = 2, .pre_vote = true}});
-    assert_false(sent->request_vote_result.vote_granted);
-    assert_int_equal(sent->request_vote_result.term, 2);
+    start();
+    assert_false(
+        grants((struct raft_request_vote){.term = 1, .candidate_id = 2, .pre_vote = true}));
+    assert_int_equal(world.sent[MESSAGE_VOTE_RESULT].request_vote_result.term, 2);
 }
 
 static void a_probe_changes_nothing(void **state)
 {
     (void)state;
-    raft_guard_settle(&world.guard);
+    start();
+    settle();
 
-    struct raft_message probe = world.sent[RAFT_IO_APPEND_ENTRIES_RESULT];
+    struct raft_message probe = world.sent[MESSAGE_APPEND_RESULT];
 
-    assert_int_equal(probe.type, RAFT_IO_APPEND_ENTRIES_RESULT);
+    assert_int_equal(probe.type, MESSAGE_APPEND_RESULT);
     win_election();
+    world.now_ms += 2ULL * ELECTION_MS;
     hear(probe);
     assert_int_equal(raft_state(&world.raft), RAFT_LEADER);
-    assert_false(world.raft.leader_state.progress[1].recent_recv);
+    let_pass(0);
+    assert_int_equal(raft_state(&world.raft), RAFT_FOLLOWER); /* since it has heard from nobody */
 }
 
-/* Node 2 leads, in the entry's term, and sends it as the next after the old one. */
-static void hear_entry(struct raft_entry entry)
+static void a_snapshot_has_the_configuration_of_its_index(void **state)
 {
-    struct raft_entry *entries = raft_malloc(sizeof(*entries));
+    struct raft_append_entries append = {.term = 2, .prev_log_index = 5, .prev_log_term = 2};
 
-    entry.batch = entry.buf.base;
-    *entries = entry;
-    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES,
-                               .append_entries = {.term = entry.term,
-                                                  .prev_log_index = OLD_ENTRY,
-                                                  .prev_log_term = 2,
-                                                  .entries = entries,
-                                                  .n_entries = 1}});
-}
-
-static bool grants_vote(void)
-{
-    struct raft_message *sent = &world.sent[RAFT_IO_REQUEST_VOTE_RESULT];
-
-    *sent = (struct raft_message){0};
-    hear((struct raft_message){.type = RAFT_IO_REQUEST_VOTE,
-                               .request_vote = {9, 2, 9, 8, true, false}});
-    return sent->request_vote_result.vote_granted;
-}
-
-static void the_configuration_is_the_last_in_the_log(void **state)
-{
     (void)state;
-    hear_entry(configuration(3, RAFT_VOTER, 4));
-    assert_int_equal(raft_voter_mask(&world.raft), 0xf);
+    store(change(2, RAFT_VOTER, 4));
+    store(change(2, RAFT_VOTER, 5));
+    store(command(2));
+    raft_set_snapshot_threshold(&world.raft, 2);
+    start();
+    append.leader_commit = 3;
+    hear_entries(append, NULL, 0);
     assert_false(raft_guard_is_stable(&world.guard));
-    assert_false(raft_guard_may_snapshot(&world.guard));
-    finish_append();
+    assert_true(world.put == NULL || world.snapshot_voters == 0xf);
+    finish_snapshot();
 
-    /* As after a restart, when libraft takes it for committed. */
-    world.raft.configuration_index = OLD_ENTRY + 1;
-    world.raft.configuration_uncommitted_index = 0;
-    hear_entry((struct raft_entry){.term = 4, .type = RAFT_COMMAND, .buf = {raft_calloc(1, 8), 8}});
-    assert_int_equal(raft_voter_mask(&world.raft), 0x7);
+    append.leader_commit = 4;
+    hear_entries(append, NULL, 0);
     assert_true(raft_guard_is_stable(&world.guard));
+    settle();
+    append.leader_commit = 5;
+    hear_entries(append, NULL, 0);
+    let_pass(1);
+    assert_int_equal(world.snapshot_voters, 0x1f);
 }
 
-static void a_server_that_missed_its_promotion_votes(void **state)
+static void no_snapshot_is_taken_between_two_changes_that_commit_together(void **state)
 {
     (void)state;
-    hear_entry(configuration(3, RAFT_STANDBY, 2));
-    finish_append();
-    assert_true(grants_vote());
-    assert_int_equal(raft_voter_mask(&world.raft), 0x2);
+    store(change(2, RAFT_VOTER, 4));
+    store(change(2, RAFT_VOTER, 5));
+    raft_set_snapshot_threshold(&world.raft, 2);
+    start();
+    hear_entries(
+        (struct raft_append_entries){
+            .term = 2, .prev_log_index = 4, .prev_log_term = 2, .leader_commit = 4},
+        NULL, 0);
+    assert_true(world.put == NULL || world.snapshot_voters == 0x1f);
+}
+
+static void start_without_a_vote(void)
+{
+    start();
+    hear_entry(change(3, RAFT_STANDBY, 3));
+    finish_appends();
+}
+
+static void a_server_that_missed_its_promotion_votes_once_its_leader_is_silent(void **state)
+{
+    struct raft_request_vote request = ballot(2);
+
+    (void)state;
+    start_without_a_vote();
+    assert_false(grants(request));
+    let_pass(ELECTION_MS);
+    request.pre_vote = true;
+    assert_true(grants(request));
+    assert_int_equal(world.disk.term, 3);
+    assert_int_equal(world.disk.vote, 0);
+
+    assert_true(grants(ballot(2)));
+    assert_int_equal(world.disk.term, 9);
+    assert_int_equal(world.disk.vote, 2);
+    assert_int_equal(voters(), 0x6);
+}
+
+static void such_a_server_votes_by_the_rules(void **state)
+{
+    struct raft_request_vote behind = ballot(2);
+
+    (void)state;
+    start_without_a_vote();
+    let_pass(ELECTION_MS);
+    behind.last_log_term = 2;
+    assert_false(grants(behind));
+    behind.last_log_term = 3;
+    behind.last_log_index = OLD_ENTRY;
+    assert_false(grants(behind));
+    behind = ballot(2);
+    behind.term = 8;
+    assert_false(grants(behind));
+
+    assert_true(grants(ballot(2)));
+    assert_false(grants(ballot(3)));
+
+    /* Nor when it has heard of its promotion, and libraft votes for itself. */
+    struct raft_request_vote rival = ballot(3);
+
+    hear_entry(change(9, RAFT_VOTER, 3));
+    finish_appends();
+    rival.disrupt_leader = true;
+    rival.last_log_term = 9;
+    assert_false(grants(rival));
+    assert_int_equal(world.disk.vote, 2);
+}
+
+static void a_vote_is_never_erased_within_its_term(void **state)
+{
+    (void)state;
+    start();
+    assert_true(grants(ballot(2)));
+    assert_true(grants(ballot(2)));
+    assert_int_equal(world.disk.term_writes, 1);
 }
 
 static void a_learner_neither_votes_nor_stands(void **state)
 {
     (void)state;
+    start();
     world.guard.learning = true;
-    assert_false(grants_vote());
-    world.now_ms += world.raft.election_timeout;
-    world.tick(&world.guard.io);
+    assert_false(grants(ballot(2)));
+    let_pass(2ULL * ELECTION_MS);
     assert_int_equal(raft_state(&world.raft), RAFT_FOLLOWER);
 
     world.guard.learning = false;
-    assert_true(grants_vote());
+    assert_true(grants(ballot(2)));
 }
 
-static void a_sole_voter_leads_in_a_new_term(void **state)
+static void assert_leads_alone(raft_term term)
+{
+    settle();
+    finish_appends();
+    assert_true(raft_guard_is_leader(&world.guard));
+    assert_int_equal(voters(), 0x1);
+    assert_int_equal(world.disk.appended.term, term);
+    assert_int_equal(world.disk.term, term);
+    assert_int_equal(world.disk.vote, 1);
+}
+
+static void a_sole_voter_starts_in_a_new_term(void **state)
 {
     (void)state;
-    hear_entry(configuration(3, RAFT_VOTER, 1));
-    finish_append();
-    world.now_ms += world.raft.election_timeout;
-    world.tick(&world.guard.io);
-    raft_guard_settle(&world.guard);
-    assert_int_equal(raft_log_last_term(&world.raft), 4);
+    store(change(2, RAFT_VOTER, 1));
+    start();
+    assert_leads_alone(3);
 }
 
-static void a_follower_whose_log_has_shrunk_is_sent_it_again(void **state)
+static void a_follower_that_becomes_the_sole_voter_leads_in_a_new_term(void **state)
 {
     (void)state;
-    win_election();
-    raft_guard_settle(&world.guard);
-    finish_append();
-    hear_acknowledgement(BARRIER);
-    hear((struct raft_message){.type = RAFT_IO_APPEND_ENTRIES_RESULT,
-                               .append_entries_result = {3, BARRIER, OLD_ENTRY}});
-    assert_true(world.raft.leader_state.progress[1].next_index <= BARRIER);
+    start();
+    hear_entry(change(3, RAFT_VOTER, 1));
+    finish_appends();
+    hear((struct raft_message){
+        .type = MESSAGE_TIMEOUT_NOW,
+        .timeout_now = {.term = 3, .last_log_index = OLD_ENTRY + 1, .last_log_term = 3}});
+    let_pass(2ULL * ELECTION_MS);
+    let_pass(2ULL * ELECTION_MS);
+    assert_leads_alone(4);
 }
 
-#define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
+static void a_removed_node_whose_number_is_taken_gets_no_answer(void **state)
+{
+    (void)state;
+    start();
+    hear_entry(command(3));
+    hear((struct raft_message){
+        .type = MESSAGE_VOTE, .server_address = "2, as it was", .request_vote = ballot(2)});
+    assert_int_equal(world.sent[MESSAGE_VOTE_RESULT].type, 0);
+}
+
+static void a_recovery_is_written_in_a_new_term(void **state)
+{
+    struct raft_configuration alone;
+
+    (void)state;
+    list_members(&alone, RAFT_VOTER, 1);
+    world.guard.recovered = &alone;
+    start();
+    raft_configuration_close(&alone);
+    assert_int_equal(world.disk.appended.type, RAFT_CHANGE);
+    assert_int_equal(world.disk.appended.term, 3);
+    assert_int_equal(raft_outline_term(&world.guard.log, OLD_ENTRY + 1), 3);
+    assert_leads_alone(3);
+    assert_int_equal(world.applied, 1);
+}
+
+static void a_recovery_of_term_1_is_read_in_the_term_of_its_barrier(void **state)
+{
+    (void)state;
+    world.disk.term = 5;
+    store(change(1, RAFT_VOTER, 1));
+    store(command(4));
+    store(change(4, RAFT_VOTER, 2));
+    start();
+    hear_entries((struct raft_append_entries){.term = 5, .prev_log_index = 3, .prev_log_term = 4},
+                 NULL, 0);
+    assert_int_equal(world.sent[MESSAGE_APPEND_RESULT].append_entries_result.rejected, 0);
+    assert_int_equal(world.sent[MESSAGE_APPEND_RESULT].append_entries_result.last_log_index, 3);
+}
+
+static void a_vote_that_cannot_be_stored_halts_raft(void **state)
+{
+    (void)state;
+    start();
+    world.disk.broken = true;
+    assert_false(grants(ballot(2)));
+    assert_true(world.guard.halted);
+    assert_non_null(strstr(world.guard.failure.text, raft_strerror(RAFT_IOERR)));
+
+    hear_entry(command(9));
+    let_pass(2ULL * ELECTION_MS);
+    assert_int_equal(raft_last_index(&world.raft), OLD_ENTRY);
+    assert_int_equal(raft_state(&world.raft), RAFT_FOLLOWER);
+    assert_false(raft_guard_may_snapshot(&world.guard));
+}
+
+static void the_term_is_never_behind_the_log(void **state)
+{
+    (void)state;
+    store(command(4));
+    start();
+    assert_int_equal(world.disk.term, 4);
+}
+
+static void a_log_without_a_term_is_refused(void **state)
+{
+    (void)state;
+    world.disk.term = 0;
+    assert_int_equal(raft_start(&world.raft), RAFT_CORRUPT);
+    assert_non_null(strstr(raft_errmsg(&world.raft), "metadata1"));
+}
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(the_first_heartbeat_carries_the_barrier),
-        TEST(an_old_entry_commits_only_with_the_barrier),
-        TEST(a_refused_pre_vote_tells_the_term),
-        TEST(a_probe_changes_nothing),
-        TEST(the_configuration_is_the_last_in_the_log),
-        TEST(a_server_that_missed_its_promotion_votes),
-        TEST(a_learner_neither_votes_nor_stands),
-        TEST(a_sole_voter_leads_in_a_new_term),
-        TEST(a_follower_whose_log_has_shrunk_is_sent_it_again),
+        WORLD_TEST(a_leader_serves_once_its_barrier_is_applied),
+        WORLD_TEST(a_follower_commits_only_what_the_leader_has_matched),
+        WORLD_TEST(a_refused_pre_vote_tells_the_term),
+        WORLD_TEST(a_probe_changes_nothing),
+        WORLD_TEST(a_snapshot_has_the_configuration_of_its_index),
+        WORLD_TEST(no_snapshot_is_taken_between_two_changes_that_commit_together),
+        WORLD_TEST(a_server_that_missed_its_promotion_votes_once_its_leader_is_silent),
+        WORLD_TEST(such_a_server_votes_by_the_rules),
+        WORLD_TEST(a_vote_is_never_erased_within_its_term),
+        WORLD_TEST(a_learner_neither_votes_nor_stands),
+        WORLD_TEST(a_sole_voter_starts_in_a_new_term),
+        WORLD_TEST(a_follower_that_becomes_the_sole_voter_leads_in_a_new_term),
+        WORLD_TEST(a_removed_node_whose_number_is_taken_gets_no_answer),
+        WORLD_TEST(a_recovery_is_written_in_a_new_term),
+        WORLD_TEST(a_recovery_of_term_1_is_read_in_the_term_of_its_barrier),
+        WORLD_TEST(a_vote_that_cannot_be_stored_halts_raft),
+        WORLD_TEST(the_term_is_never_behind_the_log),
+        WORLD_TEST(a_log_without_a_term_is_refused),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
