@@ -1,7 +1,8 @@
 #!/usr/bin/python3
 """Breaks one of SCAR's defences at a time in a scratch copy, and demands that the simulator notice.
 
-The breakages are in breakages.toml, beside this file.
+The breakages are in breakages.toml, beside this file. Each is built without assertions, so that
+the simulator's own checks must find it. One that names an assertion is built with them too.
 """
 
 import argparse
@@ -31,6 +32,7 @@ class Breakage:
     what: str
     symptom: str
     edits: list[dict[str, str]]
+    assertion: str = ""
 
     def sources(self, root: Path) -> dict[Path, str]:
         """The broken text of each file that this breakage touches."""
@@ -62,7 +64,8 @@ def run_quietly(*command: str | Path) -> None:
 class Scratch:
     """A copy of the tree, with a build of the simulator that is not broken."""
 
-    def __init__(self, directory: Path, jobs: int) -> None:
+    def __init__(self, directory: Path, jobs: int, asserting: bool) -> None:
+        self.asserting = asserting
         self.source = directory / "source"
         self.build = directory / "build"
         self.sound = directory / "sound-sim"
@@ -70,6 +73,8 @@ class Scratch:
         shutil.copytree(ROOT, self.source, ignore=shutil.ignore_patterns(".git", "build*"))
         # A breakage often leaves a variable unused.
         options = ["-Dwerror=false", "-Db_lto=false", "-Doptimization=2", "-Ddebug=false"]
+        if not asserting:
+            options += ["-Db_ndebug=true", "-Dc_args=-DSCAR_WITHOUT_ASSERTIONS"]
         run_quietly("meson", "setup", *options, self.build, self.source)
         shutil.copy(self.compile(), self.sound)
 
@@ -91,15 +96,20 @@ class Scratch:
 
 def is_caught(scratch: Scratch, breakage: Breakage, seeds: int) -> bool:
     command = [str(scratch.compile_broken(breakage)), f"--seeds={seeds}"]
-    command += [f"--jobs={scratch.jobs}", f"--expect={breakage.symptom}"]
+    symptom = "crash: Aborted" if scratch.asserting else breakage.symptom
+    command += [f"--jobs={scratch.jobs}", f"--expect={symptom}"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     failures = re.findall(r"^seed (\d+) failed: (.*)", done.stdout, re.MULTILINE)
-    if not failures:
-        print(f"MISSED  {breakage.name}: no {breakage.symptom!r} in {seeds} seeds", flush=True)
+    if scratch.asserting:
+        symptom = breakage.assertion
+    if not failures or (scratch.asserting and symptom not in done.stderr):
+        print(f"MISSED  {breakage.name}: no {symptom!r} in {seeds} seeds", flush=True)
+        print(done.stderr[-1000:], end="", file=sys.stderr)
         return False
     seed, cause = min(failures, key=lambda failure: int(failure[0]))
     run_quietly(scratch.sound, seed)  # or the failure would not be the breakage's doing
-    print(f"caught  {breakage.name}: seed {seed}: {cause}", flush=True)
+    print(f"caught  {breakage.name}: seed {seed}: {symptom if scratch.asserting else cause}",
+          flush=True)
     return True
 
 
@@ -108,7 +118,8 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="NAME", help="the breakages to try (all)")
     parser.add_argument("--check", action="store_true", help="only see that each still applies")
     parser.add_argument("--seeds", type=int, default=10000, help="to try on each (10000)")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes (one a core)")
+    parser.add_argument("--jobs", type=int, default=len(os.sched_getaffinity(0)),
+                        help="processes (one a core)")
     arguments = parser.parse_args()
 
     breakages = load(arguments.names)
@@ -117,11 +128,16 @@ def main() -> int:
     if arguments.check:
         print(f"{len(breakages)} breakages apply")
         return 0
-    with tempfile.TemporaryDirectory(prefix="scar-breakages-") as directory:
-        scratch = Scratch(Path(directory), arguments.jobs)
-        caught = sum(is_caught(scratch, breakage, arguments.seeds) for breakage in breakages)
-    print(f"{caught} of {len(breakages)} breakages caught")
-    return 0 if caught == len(breakages) else 1
+    results: list[bool] = []
+    for asserting in (False, True):
+        chosen = [breakage for breakage in breakages if breakage.assertion or not asserting]
+        if not chosen:
+            continue
+        with tempfile.TemporaryDirectory(prefix="scar-breakages-") as directory:
+            scratch = Scratch(Path(directory), arguments.jobs, asserting)
+            results += [is_caught(scratch, breakage, arguments.seeds) for breakage in chosen]
+    print(f"{sum(results)} of {len(results)} breakages caught")
+    return 0 if all(results) else 1
 
 
 if __name__ == "__main__":
