@@ -63,7 +63,7 @@ class Build:
         for seconds in (0.2, 2, 10):
             command = self.bench_command(workload, "--seconds", seconds, *options)
             report = json.loads(run(*command).stdout)
-            if workload == "latency" or report["committed"] >= 10:
+            if workload == "latency" or report["committed"] >= 50:
                 return report
         raise AssertionError(f"{workload} hardly commits: {report}")
 

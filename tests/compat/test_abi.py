@@ -42,6 +42,7 @@ def abi_breaks(old, new, directory):
     growth = directory / "growth.abignore"
     growth.write_text("".join(
         f"[suppress_type]\nname = {name}\nhas_data_member_inserted_at = end\n"
+        "has_size_change = yes\n"  # abidiff 2.6 needs it, and 2.2 ignores it
         for name in header.structures
         if header.may_grow(name) and len(later.fields(name)) > len(header.fields(name))))
     for side, build in (("old", old), ("new", new)):

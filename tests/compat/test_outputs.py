@@ -43,9 +43,12 @@ def page(path):
 
 
 def metrics():
-    """Each family with its type, and each series with its labels."""
-    return {line if line.startswith("#") else line.rpartition(" ")[0]
-            for line in page("/metrics").splitlines() if not line.startswith("# HELP")}
+    """Each family with its type, and each name alone and with each of its labels."""
+    text = re.sub(r'version="[^"]*"', 'version=""', page("/metrics"))
+    found = set(re.findall(r"^# TYPE .*", text, re.M))
+    for name, labels in re.findall(r"^(\w+)(.*)", text, re.M):
+        found |= {name, *(f"{name}{{{label}}}" for label in re.findall(r'\w+="[^"]*"', labels))}
+    return found
 
 
 def scarctl_outputs(build, directory):
@@ -118,7 +121,7 @@ def test_json_keeps_its_fields(observe, release, today, clients):
 def test_metrics_keep_their_names_types_and_labels(observe, release, today):
     _, old = observe(release, release)
     _, new = observe(today, today)
-    assert "# TYPE scar_commits_total counter" in old
+    assert {"# TYPE scar_commits_total counter", 'scar_anomalies_total{rule="paper"}'} <= old
     assert sorted(old - new) == []
 
 
