@@ -26,7 +26,7 @@ extern bool invariants_in_full;
 #define assert_costly(condition) assert(!invariants_in_full || (condition))
 
 #ifdef SCAR_WITHOUT_ASSERTIONS
-#define plausible(condition) ((void)sizeof(condition), true)
+#define plausible(condition) ((void)sizeof(!(condition)), true)
 #else
 #define plausible(condition) \
     (__builtin_expect(!!(condition), 1) || (invariant_doubt(#condition, __FILE__, __LINE__), false))

@@ -9,9 +9,9 @@
 
 #include <stdbool.h>
 
+#include "ctrl/raft/raft_greeting.h"
 #include "dataplane/rpc/key.h"
 
-#define RAFT_GREETING_SIZE 48
 #define RAFT_NONCE_SIZE 32
 #define RAFT_PROOF_SIZE 32
 

@@ -7,9 +7,6 @@
 #include "base/log.h"
 #include "ctrl/raft/raft_proof.h"
 
-#define MAGIC "SCARRAFT"
-#define MAGIC_SIZE 8
-#define VERSION 1
 #define HANDSHAKES_MAX 256
 #define KEEPALIVE_S 10
 #define PLAINT_GAP_MS 10000
@@ -28,9 +25,7 @@ struct handshake {
     bool calling_back;
     uv_connect_t connecting;
     raft_id callee;
-    raft_id caller;
-    struct address caller_address;
-    struct recovery caller_recovery;
+    struct raft_greeting caller;
     struct raft_dialogue dialogue;
     size_t said;    /* of the dialogue, by either end */
     size_t awaited; /* how much will have been when `next` is due */
@@ -162,7 +157,7 @@ static void dial(struct handshake *handshake, raft_id id, struct address address
 static bool shares_history(struct handshake *handshake)
 {
     struct raft_transport *transport = handshake->transport;
-    struct recovery theirs = handshake->caller_recovery;
+    struct recovery theirs = handshake->caller.recovery;
 
     if (theirs.count == transport->recovery.count && theirs.kept == transport->recovery.kept)
         return true;
@@ -179,7 +174,7 @@ static bool shares_history(struct handshake *handshake)
 
     if (answer != NULL) {
         answer->calling_back = true;
-        dial(answer, handshake->caller, handshake->caller_address);
+        dial(answer, handshake->caller.node, handshake->caller.address);
     }
     return false;
 }
@@ -201,8 +196,8 @@ static void hand_over(struct handshake *handshake)
     if (stream != NULL && request != NULL)
         request->cb(request, stream, 0);
     else if (stream != NULL)
-        transport->accepted(&transport->base, handshake->caller,
-                            address_text(handshake->caller_address).text, stream);
+        transport->accepted(&transport->base, handshake->caller.node,
+                            address_text(handshake->caller.address).text, stream);
 }
 
 static void offer_room(uv_handle_t *handle, size_t suggested, uv_buf_t *room)
@@ -270,34 +265,33 @@ static void answer_callee(struct handshake *handshake)
         check_proof(handshake);
 }
 
-static void write_greeting(const struct raft_transport *transport, uint8_t *at)
+static struct raft_greeting own_greeting(const struct raft_transport *transport)
 {
-    at = put_bytes(at, MAGIC, MAGIC_SIZE);
-    at = put_u8(at, VERSION);
-    at = put_u8(at, is_keyed(transport));
-    at = put_u16(at, transport->address.port);
-    at = put_u32(at, transport->address.ip);
-    at = put_u64(at, transport->cluster_id);
-    at = put_u64(at, transport->id);
-    at = put_u64(at, transport->recovery.count);
-    put_u64(at, transport->recovery.kept);
+    return (struct raft_greeting){
+        .keyed = is_keyed(transport),
+        .address = transport->address,
+        .cluster_id = transport->cluster_id,
+        .node = transport->id,
+        .recovery = transport->recovery,
+        .version = version_of_this_build,
+    };
 }
 
 static void on_connected(uv_connect_t *connecting, int status)
 {
     struct handshake *handshake = (struct handshake *)connecting->handle;
-    bool keyed = is_keyed(handshake->transport);
+    struct raft_greeting own = own_greeting(handshake->transport);
 
     if (status != 0) {
         abandon(handshake);
         return;
     }
     tune(handshake);
-    write_greeting(handshake->transport, handshake->dialogue.greeting);
+    raft_greeting_put(handshake->dialogue.greeting, &own);
     arc4random_buf(handshake->dialogue.caller_nonce, RAFT_NONCE_SIZE);
-    if (!say(handshake, keyed ? UP_TO(callee_nonce) : UP_TO(caller_nonce)))
+    if (!say(handshake, own.keyed ? UP_TO(callee_nonce) : UP_TO(caller_nonce)))
         return;
-    if (keyed)
+    if (own.keyed)
         await(handshake, UP_TO(caller_proof), answer_callee);
     else
         hand_over(handshake);
@@ -341,30 +335,20 @@ static void answer_caller(struct handshake *handshake)
 
 static void read_greeting(struct handshake *handshake)
 {
-    struct raft_transport *transport = handshake->transport;
-    struct reader reader = reader_of(handshake->dialogue.greeting, RAFT_GREETING_SIZE);
-    const uint8_t *magic = get_bytes(&reader, MAGIC_SIZE);
-    uint8_t version = get_u8(&reader);
-    bool keyed = get_u8(&reader);
-    uint16_t port = get_u16(&reader);
-    uint32_t ip = get_u32(&reader);
-    uint64_t cluster_id = get_u64(&reader);
+    const uint8_t *bytes = handshake->dialogue.greeting;
+    struct raft_greeting own = own_greeting(handshake->transport);
+    char text[VERSION_REFUSAL_SIZE];
 
-    handshake->caller = get_u64(&reader);
-    handshake->caller_recovery.count = get_u64(&reader);
-    handshake->caller_recovery.kept = get_u64(&reader);
-    handshake->caller_address = (struct address){ip, port};
-    if (memcmp(magic, MAGIC, MAGIC_SIZE) != 0 || handshake->caller == 0)
-        refuse(handshake, "it is not a SCAR node");
-    else if (version != VERSION)
-        refuse(handshake, "it speaks another version of the protocol");
-    else if (cluster_id != transport->cluster_id)
-        refuse(handshake, "its cluster has another name");
-    else if (handshake->caller == transport->id)
-        refuse(handshake, "it has this node's number");
-    else if (keyed != is_keyed(transport))
-        refuse(handshake, keyed ? "it has a key, and this node has none" : "it has no key");
-    else if (keyed)
+    if (handshake->said < raft_greeting_size(bytes)) {
+        await(handshake, raft_greeting_size(bytes), read_greeting);
+        return;
+    }
+
+    const char *refusal = raft_greeting_take(bytes, &own, &handshake->caller, text);
+
+    if (refusal != NULL)
+        refuse(handshake, refusal);
+    else if (own.keyed)
         await(handshake, UP_TO(callee_nonce), answer_caller);
     else
         hand_over(handshake);
@@ -400,7 +384,7 @@ static void on_called(uv_stream_t *listener, int status)
     }
     handshake->callee = transport->id;
     tune(handshake);
-    await(handshake, UP_TO(caller_nonce), read_greeting);
+    await(handshake, RAFT_GREETING_HEAD_SIZE, read_greeting);
     make_room(transport);
 }
 

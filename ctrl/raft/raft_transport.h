@@ -5,11 +5,9 @@
  * delay, and give up on a silent peer early: after a long partition, TCP's back-off would keep a
  * node out for a minute or more.
  *
- * The caller opens with a greeting, little-endian: "SCARRAFT", u8 version, u8 whether it has a key,
- * u16 port and u32 IP of its management address, u64 cluster id, u64 node number, and its struct
- * recovery as two u64. Without keys the rest is libraft's. With them, proofs follow (raft_proof.h),
- * and then a tunnel (raft_tunnel.h). A caller that has missed a recovery is refused, and called
- * back so that it learns of it.
+ * The caller opens with a greeting (raft_greeting.h). Without keys the rest is libraft's. With
+ * them, proofs follow (raft_proof.h), and then a tunnel (raft_tunnel.h). A caller that has missed a
+ * recovery is refused, and called back so that it learns of it.
  */
 #pragma once
 

@@ -61,6 +61,10 @@ def run_quietly(*command: str | Path) -> None:
         raise Error(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
 
 
+def not_source(folder: str, names: list[str]) -> list[str]:
+    return [name for name in names if Path(folder) == ROOT and name.startswith((".", "build"))]
+
+
 class Scratch:
     """A copy of the tree, with a build of the simulator that is not broken."""
 
@@ -70,7 +74,7 @@ class Scratch:
         self.build = directory / "build"
         self.sound = directory / "sound-sim"
         self.jobs = jobs
-        shutil.copytree(ROOT, self.source, ignore=shutil.ignore_patterns(".git", "build*"))
+        shutil.copytree(ROOT, self.source, ignore=not_source)
         # A breakage often leaves a variable unused.
         options = ["-Dwerror=false", "-Db_lto=false", "-Doptimization=2", "-Ddebug=false"]
         if not asserting:

@@ -32,11 +32,12 @@ def make_snapshots(cluster, *nodes):
 
 
 def with_odd_raft(directory):
-    """The options for nodes that have odd_raft.c preloaded, and see the file `later` here."""
+    """The options for nodes that have odd_raft.c preloaded, and look for its files here."""
     build = os.environ["SCAR_BUILD"]
     wrapper = directory / "scard"
     wrapper.write_text(f"#!/bin/sh\nLD_PRELOAD='{build}/tests/cluster/odd_raft.so' "
                        f"ODD_RAFT_LATER='{directory}/later' "
+                       f"ODD_RAFT_LATER_VIEW='{directory}/later-view' "
                        f"exec '{build}/apps/scard/scard' \"$@\"\n")
     wrapper.chmod(0o755)
     return "--scard", wrapper

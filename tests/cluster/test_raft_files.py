@@ -120,6 +120,19 @@ def test_an_entry_of_a_later_version_stops_the_node_for_good(launch, tmp_path):
     assert contents(cluster, 1) == stored
 
 
+def test_a_view_of_a_later_format_stops_the_node_for_good(launch, tmp_path):
+    cluster = launch(*SHAPE, "--nodes", 1, *with_odd_raft(tmp_path))
+    release = run("scard", "--version").stdout.split()[-1]
+    (tmp_path / "later-view").touch()
+    run("scarctl", "node", "add", *cluster.do("add").split(), "--timeout", 1, check=False)
+    message = cluster.await_failure(1)
+    assert f"has format 2, and SCAR {release} reads only up to 1" in message
+
+    (tmp_path / "later-view").unlink()
+    cluster.do("start", 1)
+    assert cluster.await_failure(1) == message
+
+
 def test_a_snapshot_that_cannot_be_read_stops_the_node(launch, tmp_path):
     cluster = launch(*SHAPE, *with_odd_raft(tmp_path))
     write(cluster, ROWS)

@@ -164,6 +164,21 @@ def test_a_node_of_another_cluster_is_turned_away(host):
     await_log(config, "its cluster has another name")
 
 
+@pytest.mark.parametrize("oldest, newest, is_refused", [(40, 41, True), (2, 41, False)])
+def test_a_later_release_is_turned_away_unless_the_versions_meet(host, oldest, newest, is_refused):
+    config = host.configure()
+    host.start(config)
+    await_log(config, "view 1")
+    cluster_id = int((host.directory / "data1/identity").read_text().split()[2])
+    with socket.create_connection(("127.0.9.1", 7300), PATIENCE_S) as connection:
+        # It claims a key, which is the next thing to be refused for.
+        connection.sendall(b"SCARRAFT" + struct.pack(
+            "<BBHIQQQQHH16s", 2, 1, 7300, 0x7F000902, cluster_id, 2, 0, 0, oldest, newest,
+            b"7.1.0"))
+        assert connection.recv(1) == b""
+    await_log(config, "node 2 runs SCAR 7.1.0 and this node runs" if is_refused else "it has a key")
+
+
 def test_a_directory_that_has_lost_its_identity_is_not_taken_for_blank(host):
     config = host.configure()
     process = host.start(config)
