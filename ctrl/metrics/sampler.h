@@ -50,7 +50,7 @@ extern const uint64_t sample_bounds_ns[SAMPLE_BOUNDS];
 struct sample_histogram {
     uint64_t within[SAMPLE_BOUNDS]; /* cumulative */
     uint64_t count;
-    double sum_ns; /* from the lcores' buckets, so within 2% */
+    double sum_ns; /* from the lcores' buckets, so within 1% */
 };
 
 struct sample_histogram sample_histogram(const struct sample *sample, const char *name);

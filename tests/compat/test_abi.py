@@ -59,7 +59,9 @@ def constant_claims(old):
     for name, value in old.macros.items():
         yield f"#ifndef {name}\n#error {name} is gone\n#endif"
         if re.fullmatch(r"\(?-?\d\w*\)?", value.strip()):
-            yield f'_Static_assert({name} == {value}, "{name} has changed");'
+            # A later ABI is loaded beside the release's, as the tests of its modules show.
+            relation = ">=" if name == "SCAR_PROCEDURE_ABI" else "=="
+            yield f'_Static_assert({name} {relation} {value}, "{name} has changed");'
     for enum, body in old.enums.items():
         yield f"enum old_{enum} {{{body.replace('SCAR_', 'OLD_SCAR_')}}};"
         for name in re.findall(r"SCAR_\w+", body):

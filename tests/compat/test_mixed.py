@@ -53,3 +53,15 @@ def test_every_later_release_rolls(launch, make, today):
             restart(cluster, node, today)
             cluster.await_replicas()
         assert_holds(cluster, rows)
+
+
+@pytest.mark.slow
+def test_the_way_back_is_open_while_the_format_is_the_same(launch, release, today):
+    cluster = release.found(launch, *ON_DISK)
+    rows = dict(ROWS)
+    for build in (today, release):
+        rows[build.version.encode()] = b"is next"
+        write(cluster, rows)
+        cluster.do("stop", 1, 2, 3)
+        cluster.do("start", 1, 2, 3, "--scard", build.program("scard"))
+        assert_holds(cluster, rows)
