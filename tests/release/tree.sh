@@ -76,7 +76,7 @@ copy_minimal_tree() {
     cp --archive --reflink=auto "$trees/minimal-$1/root" "$tree"
     mkdir -p "$tree/dev/net" "$tree/var/cache/ccache"
     mknod -m 666 "$tree/dev/net/tun" c 10 200
-    as_root useradd --create-home --uid "$user_id" "$user"
+    as_root useradd --create-home --key HOME_MODE=0755 --uid "$user_id" "$user"
     touch "$tree.complete"
 }
 
