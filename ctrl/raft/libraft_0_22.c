@@ -1,5 +1,6 @@
 /*
- * For cowsql's libraft 0.22, which Debian 13 has, through its public interface.
+ * For cowsql's libraft 0.22, which Debian 13 has, through its public interface. Debian builds it
+ * without assertions, so there it goes on in a wrong state where it is said here to abort.
  *
  * 1. Its leader refuses entries unless a majority has 4 MiB of empty segments, and ours are
  *    smaller. We turn that off.

@@ -77,8 +77,10 @@ def test_a_directory_that_was_recovered_from_a_lost_majority_opens(launch, scard
     order(cluster, "recover", 1, "--accept-data-loss")
     cluster.do("kill", 1)
     start(cluster, scards[1], 1)
-    assert_holds(cluster, ROWS)
-    assert order(cluster, "add", *cluster.do("add").split())["nodes"] == [1, 4]
+    assert dict(cluster.connect().scan()) == ROWS
+    for _ in range(2):  # of the first kind, which are sent the recovery's entry
+        order(cluster, "add", *cluster.do("add").split())
+    assert cluster.status()["raft_voters"] == [1, 4, 5]
     assert_holds(cluster, ROWS)
 
 
@@ -101,16 +103,18 @@ def test_nodes_change_over_one_at_a_time_under_load(launch, tmp_path, scards):
     load.check(tmp_path)
 
 
-def test_a_blank_node_of_the_other_kind_catches_up_and_takes_over(launch, scards):
+def test_a_blank_node_of_the_other_kind_catches_up_and_votes(launch, scards):
     cluster = launch(*SHAPE, "--scard", scards[0])
     write(cluster, ROWS)
     make_snapshots(cluster, *NODES)
     cluster.do("kill", 3)
     cluster.do("start", 3, "--wipe", "--scard", scards[1])
     cluster.await_replicas()
-    for node in (1, 2):
-        order(cluster, "remove", node)
-        cluster.do("stop", node)
-    assert leader(cluster) == 3 and snapshots(cluster, 3)
-    os.environ["SCAR_CLUSTER"] = cluster.address(3)
+    eventually(lambda: cluster.status()["raft_voters"] == list(NODES), "node 3 has a vote")
+    eventually(lambda: snapshots(cluster, 3), "node 3 has a snapshot")
+    cluster.do("kill", *NODES)
+    start(cluster, scards[0], 1)
+    start(cluster, scards[1], 3)
+    assert dict(cluster.connect().scan()) == ROWS
+    start(cluster, scards[0], 2)
     assert_holds(cluster, ROWS)

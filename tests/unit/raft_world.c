@@ -90,6 +90,7 @@ static int io_snapshot_put(struct raft_io *io, unsigned trailing,
     request->cb = put;
     world.put = request;
     world.snapshot_voters = raft_voter_mask(&snapshot->configuration);
+    world.snapshot_change_index = snapshot->configuration_index;
     return 0;
 }
 

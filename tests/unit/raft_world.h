@@ -41,7 +41,8 @@ extern struct world {
     unsigned append_count;
     struct raft_io_snapshot_put *put; /* under way */
     struct raft_io_snapshot_get *get;
-    uint64_t snapshot_voters;                          /* in the last that was taken */
+    uint64_t snapshot_voters; /* in the last that was taken */
+    raft_index snapshot_change_index;
     struct raft_message sent[MESSAGE_TIMEOUT_NOW + 1]; /* the last of each type to node 2 */
     unsigned applied;
     unsigned closes;

@@ -91,6 +91,17 @@ static void a_change_from_before_a_restart_is_undone_too(void **state)
     assert_int_equal(voters(), 0x7);
 }
 
+static void a_change_is_undone_when_only_a_snapshot_has_the_one_before(void **state)
+{
+    (void)state;
+    store_snapshot(OLD_ENTRY, 2);
+    start();
+    hear_entry(change(3, RAFT_VOTER, 4));
+    finish_appends();
+    hear_entry(command(4));
+    assert_int_equal(voters(), 0x7);
+}
+
 static const struct raft_append_entries after_old_entry = {
     .term = 3, .prev_log_index = OLD_ENTRY, .prev_log_term = 2};
 
@@ -186,11 +197,14 @@ static void a_snapshot_from_the_leader_replaces_the_log(void **state)
     static struct raft_change request;
 
     (void)state;
-    store(change(2, RAFT_VOTER, 4));
     start();
+    hear_entry(change(3, RAFT_VOTER, 4));
+    finish_appends();
     list_members(&message.install_snapshot.conf, RAFT_VOTER, 2);
     message.install_snapshot.data = command(3).buf;
     hear(message);
+    if (ON_0_22)
+        assert_int_equal(world.snapshot_change_index, 9);
     finish_snapshot();
     assert_int_equal(sent_result->last_log_index, 9);
     assert_int_equal(raft_outline_last_term(&world.guard.log), 3);
@@ -277,6 +291,7 @@ int main(void)
         WORLD_TEST(followers_hear_of_a_commit_at_once),
         WORLD_TEST(a_change_that_is_truncated_is_undone),
         WORLD_TEST(a_change_from_before_a_restart_is_undone_too),
+        WORLD_TEST(a_change_is_undone_when_only_a_snapshot_has_the_one_before),
         WORLD_TEST(of_two_changes_that_came_together_the_last_is_undone),
         WORLD_TEST(of_two_changes_that_came_apart_the_last_is_undone),
         WORLD_TEST(a_leader_allows_a_change_after_one_that_it_received),
