@@ -225,7 +225,8 @@ static void transmit(void *context, struct address to, const uint8_t *data, size
 {
     const struct scar_client *client = context;
 
-    client->transport.send(client->transport.context, to, data, size);
+    if (!fork_has_happened(client))
+        client->transport.send(client->transport.context, to, data, size);
 }
 
 static void *allocate(void *context, size_t size)

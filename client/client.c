@@ -77,7 +77,7 @@ void scar_set_timeout_ms(struct scar_client *client, unsigned timeout_ms)
 static void flush(struct scar_client *client)
 {
     rpc_flush(client->rpc, client->now_ns);
-    if (client->transport.flush != NULL)
+    if (client->transport.flush != NULL && !fork_has_happened(client))
         client->transport.flush(client->transport.context);
 }
 
@@ -110,8 +110,7 @@ static void detach(struct scar_client *client)
     close_transport(&client->transport);
 }
 
-enum scar_status transport_attach(struct scar_client *client, const struct transport *transport,
-                                  const struct address *seeds, unsigned seed_count)
+bool client_begin_identity(struct scar_client *client)
 {
     struct rpc_config config = {
         .packet_size = RPC_PACKET_DEFAULT,
@@ -120,17 +119,31 @@ enum scar_status transport_attach(struct scar_client *client, const struct trans
     };
     struct rpc_host host = channel_host;
 
-    if (client->routing.has_map || client->alarms.count > 0 || client->in_callback)
-        return client_error(client, SCAR_INVALID, "the client is already connected or connecting");
-    detach(client);
-    client->transport = *transport;
-    client->random.counter = transport->seed;
+    client->random.counter = client->transport.seed;
     client->id = random_next(&client->random);
     client->routing.next_partition = random_next(&client->random) % WIRE_PARTITIONS_MAX;
     config.seed = random_next(&client->random);
     host.context = client;
-    client->rpc = rpc_create(&config, &host);
-    if (client->rpc == NULL)
+
+    struct rpc *rpc = rpc_create(&config, &host);
+
+    if (rpc == NULL)
+        return false;
+    if (client->rpc != NULL)
+        rpc_destroy(client->rpc);
+    client->rpc = rpc;
+    fork_own(client);
+    return true;
+}
+
+enum scar_status transport_attach(struct scar_client *client, const struct transport *transport,
+                                  const struct address *seeds, unsigned seed_count)
+{
+    if (client->routing.has_map || client->alarms.count > 0 || client->in_callback)
+        return client_error(client, SCAR_INVALID, "the client is already connected or connecting");
+    detach(client);
+    client->transport = *transport;
+    if (!client_begin_identity(client))
         return client_out_of_memory(client);
 
     client_now_ns(client);
@@ -185,6 +198,7 @@ void scar_close(struct scar_client *client)
 {
     if (client == NULL)
         return;
+    fork_look(client);
     client->in_callback = true;
     client->cancelling = true;
     requests_expire_all(client);
@@ -202,8 +216,11 @@ static void turn(struct scar_client *client)
     struct rpc_packet packets[TRANSPORT_BURST];
     unsigned count = TRANSPORT_BURST;
 
+    fork_look(client);
+    fork_recover(client);
     client->in_callback = true;
-    for (unsigned i = 0; i < BURSTS_PER_TURN && count == TRANSPORT_BURST; i++) {
+    for (unsigned i = 0;
+         i < BURSTS_PER_TURN && count == TRANSPORT_BURST && !fork_has_happened(client); i++) {
         count = client->transport.receive(client->transport.context, packets);
         client_now_ns(client);
         if (count > 0)
@@ -260,6 +277,8 @@ int scar_next_timeout_ms(const struct scar_client *client)
     uint64_t due_ns = transport_deadline_ns(client);
     uint64_t now_ns;
 
+    if (client->rpc != NULL && fork_has_happened(client))
+        return 0;
     if (due_ns == RPC_NEVER)
         return -1;
     now_ns = client->transport.now_ns(client->transport.context);

@@ -5,11 +5,13 @@
  *   request.c  one request across its attempts: what may be retried, and what is reported
  *   channel.c  the link to one lcore
  *   routing.c  the map, the choice of a node, and the watch for failures
+ *   fork.c     how it goes on in the child of a fork
  *   result.c   what callbacks and blocking callers are given
  */
 #pragma once
 
 #include <bsd/sys/queue.h>
+#include <sys/types.h>
 
 #include "base/failure.h"
 #include "base/random.h"
@@ -59,8 +61,9 @@ struct request {
     enum request_state state;
     struct wire_request header; /* identity.sequence is 0 until it has a slot */
     bool writes;
-    bool in_doubt; /* an attempt may have reached a server, and its reply will never be seen */
-    bool one_row;  /* the callback wants the value of the reply's row, rather than its body */
+    bool in_doubt;  /* an attempt may have reached a server, and its reply will never be seen */
+    bool inherited; /* it was outstanding at a fork, and is the parent's to finish */
+    bool one_row;   /* the callback wants the value of the reply's row, rather than its body */
     unsigned retries;
     uint64_t since_ns;    /* in this state */
     uint64_t last_try_ns; /* the latest time for a retry that could leave it in doubt */
@@ -123,6 +126,7 @@ struct routing {
 struct scar_client {
     struct transport transport;
     struct rpc *rpc; /* NULL until attached */
+    pid_t process;   /* whose identity and links these are */
     uint64_t id;
     uint64_t sequence;
     struct random random;
@@ -165,6 +169,9 @@ client_error(struct scar_client *client, enum scar_status status, const char *fo
 enum scar_status client_out_of_memory(struct scar_client *client);
 uint64_t client_now_ns(struct scar_client *client);
 
+/* Takes a new identity and endpoint from the transport's seed. False if memory is out. */
+bool client_begin_identity(struct scar_client *client);
+
 /* A random wait of up to `first_ns` doubled `retries` times, and at most `longest_ns`. */
 uint64_t client_backoff_ns(struct scar_client *client, unsigned retries, uint64_t first_ns,
                            uint64_t longest_ns);
@@ -176,6 +183,15 @@ uint64_t client_backoff_ns(struct scar_client *client, unsigned retries, uint64_
 bool client_may_block(struct scar_client *client);
 void client_wake(void *context, const struct scar_result *result);
 enum scar_status client_await(struct scar_client *client, enum scar_status submitted);
+
+/* fork.c */
+
+void fork_own(struct scar_client *client);        /* it is this process's from now on */
+void fork_look(const struct scar_client *client); /* asks the kernel, so that the next is exact */
+bool fork_has_happened(const struct scar_client *client);
+
+/* After a fork, makes the client the child's. Nothing goes out until this has returned SCAR_OK. */
+enum scar_status fork_recover(struct scar_client *client);
 
 /* request.c */
 
@@ -206,6 +222,7 @@ void request_abandon(struct scar_client *client, struct request *request);
 
 void requests_wake(struct scar_client *client);    /* the map has changed */
 void requests_give_up(struct scar_client *client); /* those that wait expire now */
+void requests_disown(struct scar_client *client);  /* all wait, and expire now as the parent's */
 void requests_run_alarms(struct scar_client *client);
 void requests_expire_all(struct scar_client *client);
 void requests_destroy(struct scar_client *client);

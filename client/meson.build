@@ -1,10 +1,9 @@
-client_deps = [wire_dep, rpc_dep, bsd_dep,
+client_deps = [wire_dep, rpc_dep, bsd_dep, thread_dep,
   xxhash_dep.partial_dependency(compile_args: true)]
 client_lib = static_library('client',
-  'admin.c', 'alarms.c', 'blocking.c', 'channel.c', 'client.c', 'operations.c', 'request.c',
-  'resolve.c', 'result.c', 'routing.c', 'rowset.c', 'slots.c', 'socket.c', 'transact.c',
-  'transaction.c', 'verify.c',
-  'backup.c', 'key.c', 'scan.c',
+  'admin.c', 'alarms.c', 'backup.c', 'blocking.c', 'channel.c', 'client.c', 'fork.c', 'key.c',
+  'operations.c', 'request.c', 'resolve.c', 'result.c', 'routing.c', 'rowset.c', 'scan.c',
+  'slots.c', 'socket.c', 'transact.c', 'transaction.c', 'verify.c',
   dependencies: client_deps, pic: true, gnu_symbol_visibility: 'hidden')
 client_dep = declare_dependency(link_with: client_lib, dependencies: client_deps)
 

@@ -78,6 +78,8 @@ static enum scar_status admit(struct scar_client *client, scar_callback *done)
         return client_error(client, SCAR_INVALID, "the callback is NULL");
     if (client->cancelling)
         return client_error(client, SCAR_UNAVAILABLE, "cancelled");
+    if (fork_recover(client) != SCAR_OK)
+        return client->error_status;
     if (client->alarms.count == CLIENT_REQUESTS_MAX)
         return client_error(client, SCAR_BUSY, "%u requests are outstanding already",
                             CLIENT_REQUESTS_MAX);
@@ -101,6 +103,7 @@ struct request *request_create(struct scar_client *client, unsigned kind, size_t
     request->header = (struct wire_request){.kind = kind};
     request->writes = false;
     request->in_doubt = false;
+    request->inherited = false;
     request->one_row = false;
     request->retries = 0;
     request->deadline_ns = client_now_ns(client) + client->timeout_ns;
@@ -310,6 +313,10 @@ static void expire(struct scar_client *client, struct request *request)
     bool unknown = request->in_doubt || (request->writes && request->state == REQUEST_SENT);
     char cause[CLIENT_MESSAGE_MAX];
 
+    if (request->inherited) {
+        fail(client, request, request->writes, "it was outstanding at a fork, and is the parent's");
+        return;
+    }
     if (client->cancelling)
         strlcpy(cause, "cancelled", sizeof(cause));
     else
@@ -326,7 +333,7 @@ static void ring(struct scar_client *client, struct request *request)
 {
     static const struct scar_result success = {.serializable = true, .message = ""};
 
-    if (request->header.kind == KIND_LOCAL && client->routing.has_map) {
+    if (request->header.kind == KIND_LOCAL && client->routing.has_map && !request->inherited) {
         finish(client, request, &success);
     } else if (client->now_ns >= request->deadline_ns) {
         expire(client, request);
@@ -370,6 +377,15 @@ void requests_give_up(struct scar_client *client)
         request->deadline_ns = client->now_ns;
         alarms_move(&client->alarms, &request->alarm, client->now_ns);
     }
+}
+
+void requests_disown(struct scar_client *client)
+{
+    struct request *request;
+
+    TAILQ_FOREACH (request, &client->waiting, entry)
+        request->inherited = true;
+    requests_give_up(client);
 }
 
 void requests_expire_all(struct scar_client *client)

@@ -1,8 +1,9 @@
 /*
  * libscar: the C client of a SCAR cluster.
  *
- * A client and its transactions belong to one thread at a time, and to the process that connected
- * it. Clients share nothing, so each thread may have its own.
+ * A client and its transactions belong to one thread at a time. Clients share nothing, so each
+ * thread may have its own. The child of a fork may go on using a client, which then reconnects.
+ * Requests and transactions that were open at the fork are the parent's, and fail in the child.
  *
  * Each request has a blocking form, and a pipelined one that ends in _async. Both copy their
  * arguments. If the pipelined form returns SCAR_OK, its callback runs exactly once, from a later

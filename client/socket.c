@@ -2,11 +2,13 @@
  * The transport on a kernel UDP socket, a burst to a system call.
  */
 #include <errno.h>
+#include <fcntl.h>
 #include <netinet/in.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <sys/random.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -24,6 +26,7 @@ struct burst {
 
 struct udp_socket {
     int fd;
+    ino_t inode;
     unsigned gathered;
     struct burst out;
     struct burst in;
@@ -93,11 +96,20 @@ static bool wait_for_packet(void *context, uint64_t until_ns)
     return ppoll(&readable, 1, &timeout, NULL) >= 0 || errno != EINTR;
 }
 
+/* A child may have closed all its descriptors, and given the number to something else. */
+static bool still_has_socket(const struct udp_socket *udp)
+{
+    struct stat status;
+
+    return fstat(udp->fd, &status) == 0 && S_ISSOCK(status.st_mode) && status.st_ino == udp->inode;
+}
+
 static void close_socket(void *context)
 {
     struct udp_socket *udp = context;
 
-    close(udp->fd);
+    if (still_has_socket(udp))
+        close(udp->fd);
     free(udp);
 }
 
@@ -115,36 +127,58 @@ static void prepare_burst(struct burst *burst)
     }
 }
 
-bool transport_open_socket(struct transport *transport)
+/* The new socket takes the number of the old, which an event loop may be watching. */
+static bool open_socket(struct transport *transport)
 {
+    struct udp_socket *udp = transport->context;
     int buffer_bytes = SOCKET_BUFFER_BYTES;
-    struct udp_socket *udp;
-    uint64_t seed;
+    struct stat status;
 
-    if (getentropy(&seed, sizeof(seed)) != 0)
+    if (getentropy(&transport->seed, sizeof(transport->seed)) != 0)
         return false;
-    udp = calloc(1, sizeof(*udp));
-    if (udp == NULL)
+
+    bool replaces = still_has_socket(udp);
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
         return false;
-    udp->fd = socket(AF_INET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (udp->fd < 0) {
-        free(udp);
+    if (fstat(fd, &status) != 0 || (replaces && dup3(fd, udp->fd, O_CLOEXEC) < 0)) {
+        close(fd);
         return false;
     }
+    if (replaces)
+        close(fd);
+    else
+        udp->fd = fd;
+    udp->inode = status.st_ino;
+    udp->gathered = 0;
+    transport->fd = udp->fd;
     setsockopt(udp->fd, SOL_SOCKET, SO_RCVBUF, &buffer_bytes, sizeof(buffer_bytes));
     setsockopt(udp->fd, SOL_SOCKET, SO_SNDBUF, &buffer_bytes, sizeof(buffer_bytes));
+    return true;
+}
+
+bool transport_open_socket(struct transport *transport)
+{
+    struct udp_socket *udp = calloc(1, sizeof(*udp));
+
+    if (udp == NULL)
+        return false;
+    udp->fd = -1;
     prepare_burst(&udp->out);
     prepare_burst(&udp->in);
     *transport = (struct transport){
         .context = udp,
-        .seed = seed,
-        .fd = udp->fd,
         .now_ns = now_ns,
         .send = gather,
         .flush = flush,
         .receive = receive,
         .wait = wait_for_packet,
+        .reopen = open_socket,
         .close = close_socket,
     };
-    return true;
+    if (open_socket(transport))
+        return true;
+    free(udp);
+    return false;
 }

@@ -34,7 +34,8 @@ struct scar_tx *transaction_create(struct scar_client *client, enum scar_isolati
 {
     struct scar_tx *tx;
 
-    if (transaction_check_isolation(client, isolation) != SCAR_OK)
+    if (transaction_check_isolation(client, isolation) != SCAR_OK ||
+        fork_recover(client) != SCAR_OK)
         return NULL;
     tx = calloc(1, sizeof(*tx));
     if (tx == NULL) {
@@ -64,6 +65,9 @@ void scar_tx_abort(struct scar_tx *tx)
 
 static enum scar_status check_ready(const struct scar_tx *tx)
 {
+    if (tx->inherited || fork_has_happened(tx->client))
+        return client_error(tx->client, SCAR_INVALID,
+                            "a transaction cannot be carried across a fork");
     if (tx->done != NULL)
         return client_error(tx->client, SCAR_INVALID, "the transaction has a request outstanding");
     if (tx->doom == SCAR_CONFLICT)

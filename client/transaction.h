@@ -19,6 +19,7 @@ struct scar_tx {
     struct transact *transact; /* NULL unless it is one run of a body */
     enum scar_isolation isolation;
     enum scar_status doom; /* unless SCAR_OK, the status of every later request */
+    bool inherited;        /* it was open at a fork, and is the parent's to commit */
     bool aborted;          /* and to be freed when its request ends */
     uint64_t start_epoch;  /* snapshot: blind writes lose to any since this one */
     uint64_t base_epoch;   /* snapshot: rows unchanged since this one agree with the reads so far */

@@ -30,6 +30,11 @@ struct transport {
      * only the pipelined forms work, and scar_poll() never waits.
      */
     bool (*wait)(void *context, uint64_t until_ns);
+    /*
+     * Optional: in the child of a fork, takes a new address and seed, and drops what send() has
+     * gathered. False, with errno set, if it cannot.
+     */
+    bool (*reopen)(struct transport *transport);
     /* Optional: called by scar_close(). */
     void (*close)(void *context);
 };

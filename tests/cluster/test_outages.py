@@ -1,8 +1,11 @@
 """Nodes that leave and return lose nothing, and a cluster that cannot serve says why."""
 
+import contextlib
+import threading
+
 import pytest
 import scar
-from rig import NO_SLACK, eventually, run
+from rig import NO_SLACK, PATIENCE_S, eventually, run
 
 ROWS = {b"key %d" % number: b"value %d" % number for number in range(200)}
 
@@ -119,3 +122,32 @@ def test_nodes_whose_settings_differ_form_no_cluster(launch, setting):
     cluster.do("kill", 2)
     cluster.do("start", 2, "--wipe")
     load(cluster)
+
+
+@pytest.mark.parametrize("begins", ["before it reads", "before it commits"])
+def test_transact_outlasts_an_outage_that_its_requests_do_not(launch, begins):
+    cluster = launch("--nodes", 1)
+    cluster.connect().put(b"count", b"")
+    timeout = 1.0
+    db = eventually(lambda: connect_within(cluster, timeout), "a client connects")
+    resumer = threading.Timer(2.5 * timeout, cluster.do, ["resume", 1])
+
+    def pause():
+        if resumer.ident is None:
+            cluster.do("pause", 1)
+            resumer.start()
+
+    def append(tx):
+        if begins == "before it reads":
+            pause()
+        tx.put(b"count", tx.get(b"count") + b"+")
+        pause()
+
+    db.transact(append, timeout=PATIENCE_S)
+    resumer.join()
+    assert cluster.connect().get(b"count") == b"+"
+
+
+def connect_within(cluster, timeout):
+    with contextlib.suppress(scar.Unavailable):
+        return cluster.connect(timeout=timeout)

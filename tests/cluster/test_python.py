@@ -193,3 +193,27 @@ def test_ctrl_c_ends_a_request_and_spares_the_transaction(cluster):
             cluster.do("resume", node)
     tx.commit()
     assert db.get(b"interrupted") == b"1"
+
+
+def test_transact_refuses_a_function_that_has_not_run(db):
+    async def coroutine(tx):
+        tx.put(b"deferred", b"")
+
+    def generator(tx):
+        yield tx.put(b"deferred", b"")
+
+    async def async_generator(tx):
+        yield tx.put(b"deferred", b"")
+
+    def half_run(tx):
+        tx.put(b"deferred", b"")
+        return coroutine(tx)
+
+    def lazy(tx):
+        return (tx.put(key, b"") for key in [b"deferred"])
+
+    assert list(db.transact(lambda tx: (value for value in tx.get_many([b"deferred"])))) == [None]
+    for function in (coroutine, generator, async_generator, half_run, lazy):
+        with pytest.raises(TypeError, match="nothing was committed"):
+            db.transact(function)
+    assert db.get(b"deferred") is None

@@ -1,6 +1,7 @@
 """A connection to a cluster."""
 
 import ctypes
+import inspect
 import os
 import random
 import struct
@@ -152,9 +153,10 @@ class Database:
     ) -> _T:
         """Runs function(tx), commits, and returns what it returned.
 
-        After a Conflict it waits a random while and starts again, until `timeout` (by default the
-        connection's) has passed. An exception of the function's comes out only if the rows that
-        it read agree with each other.
+        After Conflict or Unavailable it waits a random while and starts again, until `timeout` (by
+        default the connection's) has passed. An exception of the function's comes out only if the
+        rows that it read agree with each other. A function that has not run when it returns, such
+        as an `async def` or a generator, is refused.
         """
         seconds = milliseconds(self._timeout if timeout is None else timeout) / 1000
         deadline = time.monotonic() + seconds
@@ -162,8 +164,12 @@ class Database:
         while True:
             try:
                 with self.begin(isolation) as tx:
-                    return _run_checked(function, tx)
-            except Conflict:
+                    result = _run_checked(function, tx)
+                    if tx.is_open:
+                        # A commit that gave up sooner would leave the outcome unknown.
+                        tx._commit(deadline - time.monotonic())
+                    return result
+            except (Conflict, Unavailable):
                 pause = _jitter.uniform(0, longest)
                 if time.monotonic() + pause >= deadline:
                     raise
@@ -192,13 +198,26 @@ def _key_path(key_file: _Path | None) -> bytes:
 
 def _run_checked(function: Callable[[Transaction], _T], tx: Transaction) -> _T:
     try:
-        return function(tx)
+        result = function(tx)
     except (Conflict, Unavailable, Unknown):
         raise
     except Exception:
         if tx.is_open:
             tx.check()
         raise
+    if _is_deferred(result, tx):
+        if inspect.iscoroutine(result):
+            result.close()  # or Python warns that it was never awaited
+        raise TypeError("transact() needs a function that has run when it returns, and this one "
+                        f"returned a {type(result).__name__}; nothing was committed")
+    return result
+
+
+def _is_deferred(result: object, tx: Transaction) -> bool:
+    """A generator over rows that have been read already is a result like any other."""
+    if inspect.isgenerator(result):
+        return any(value is tx for value in inspect.getgeneratorlocals(result).values())
+    return inspect.isawaitable(result) or inspect.isasyncgen(result)
 
 
 def _input_of(arguments: tuple[Data, ...], raw: Data | None) -> Data:

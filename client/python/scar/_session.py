@@ -32,6 +32,7 @@ class Session:
         self._client: int | None = None
         self._library = _library.load()
         self._cluster = cluster
+        self._timeout_ms = timeout_ms
         self._keep_result = ctypes.cast(self._library.scar_keep_result, ctypes.c_void_p)
         self._abandoned: list[ctypes.c_void_p] = []
         self._lock = threading.RLock()
@@ -67,12 +68,27 @@ class Session:
         self._take_turn(lambda: None)
 
     def request(
-        self, function: str, *arguments: object, tx: ctypes.c_void_p | None = None, values: int = 0
+        self,
+        function: str,
+        *arguments: object,
+        tx: ctypes.c_void_p | None = None,
+        values: int = 0,
+        patience_ms: int = 0,
     ) -> Outcome:
-        """Makes a request of the client or of a transaction, and copies out its result."""
+        """Makes a request of the client or of a transaction, and copies out its result.
+
+        It may take the connection's timeout, or `patience_ms` if that is longer.
+        """
 
         def work() -> Outcome:
-            result = self._wait_for(function, self._client if tx is None else tx, *arguments)
+            longer = patience_ms > self._timeout_ms
+            try:
+                if longer:
+                    self._library.scar_set_timeout_ms(self._client, patience_ms)
+                result = self._wait_for(function, self._client if tx is None else tx, *arguments)
+            finally:
+                if longer:
+                    self._library.scar_set_timeout_ms(self._client, self._timeout_ms)
             return Outcome(
                 [self._value(result, index) for index in range(values)],
                 self._library.scar_result_serializable(result),

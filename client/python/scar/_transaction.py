@@ -62,10 +62,14 @@ class Transaction:
 
     def commit(self) -> CommitResult:
         """Ends the transaction, whether it returns or raises."""
+        return self._commit(0)
+
+    def _commit(self, patience: float) -> CommitResult:
         with self._lock:
             self._check_open()
             self._open = False
-            outcome = self._session.request("scar_tx_commit_async", tx=self._handle)
+            outcome = self._session.request("scar_tx_commit_async", tx=self._handle,
+                                            patience_ms=int(patience * 1000))
         self.result = CommitResult(outcome.serializable)
         return self.result
 
