@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <microhttpd.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/address.h"
 #include "base/units.h"
@@ -89,12 +90,30 @@ on_request(void *context, struct MHD_Connection *connection, const char *path, c
     return result;
 }
 
+/* libmicrohttpd 1.0 would not keep errno if it failed at this. */
+static int listen_on(struct address address)
+{
+    struct sockaddr_in local = address_for_kernel(address);
+    int fd = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    if (fd < 0 ||
+        (setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
+         bind(fd, (struct sockaddr *)&local, sizeof(local)) == 0 && listen(fd, SOMAXCONN) == 0))
+        return fd;
+
+    int error = errno;
+
+    close(fd);
+    errno = error;
+    return -1;
+}
+
 bool http_start(struct http *http, struct address address, sample_source *source,
                 struct failure *failure)
 {
-    struct sockaddr_in local = address_for_kernel(address);
+    int listener = listen_on(address);
     struct MHD_OptionItem options[] = {
-        {MHD_OPTION_SOCK_ADDR, 0, &local},
+        {MHD_OPTION_LISTEN_SOCKET, listener, NULL},
         {MHD_OPTION_CONNECTION_LIMIT, CONNECTIONS_MAX, NULL},
         {MHD_OPTION_PER_IP_CONNECTION_LIMIT, CONNECTIONS_PER_ADDRESS_MAX, NULL},
         {MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_MEMORY, NULL},
@@ -103,9 +122,11 @@ bool http_start(struct http *http, struct address address, sample_source *source
     };
 
     http->source = source;
-    http->daemon =
-        MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, address.port, NULL, NULL,
-                         on_request, http, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
+    http->daemon = NULL;
+    if (listener >= 0)
+        http->daemon =
+            MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, address.port, NULL, NULL,
+                             on_request, http, MHD_OPTION_ARRAY, options, MHD_OPTION_END);
     if (http->daemon == NULL)
         return FAIL(failure, "cannot serve metrics on %s: %s; change metrics_port, or set it to 0",
                     address_text(address).text, strerror(errno));
