@@ -4,8 +4,10 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import struct
 import subprocess
+import tempfile
 from pathlib import Path
 
 import packets
@@ -17,18 +19,33 @@ from scar_cluster.programs import CHECKOUT
 
 DISSECTOR = CHECKOUT / "monitoring/scar.lua"
 LARGE = bytes(range(251)) * 40
+NOBODY = 65534
 BATCH, FIRST, SLICE = 9, 10, 11
 FIELDS = ("type op kind status key value counter table_name protocol standing request_in "
           "reassembled_in resend_of malformed flags.paired").split()
 
 
+def as_ordinary_user():
+    """A prefix for tshark, which on Debian 13 loads no script for root."""
+    inside, outside = Path("/proc/self/uid_map").read_text().split()[:2]
+    if inside != outside and Path("/proc/self/setgroups").read_text().strip() == "deny":
+        return "unshare", f"--map-user={outside}", f"--map-group={outside}"  # who ran the tests
+    return "setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"
+
+
 def decode(capture, *options):
     """For each packet, from a field to its values."""
     fields = ["frame.number", "_ws.lua.error", *(f"scar.{field}" for field in FIELDS)]
-    # An empty configuration, or an installed copy of the dissector would clash with this one.
-    home = dict.fromkeys(("WIRESHARK_CONFIG_DIR", "WIRESHARK_PLUGIN_DIR", "HOME"), capture.parent)
-    result = run("tshark", "-n", "-X", f"lua_script:{DISSECTOR}", "-r", capture, "-T", "json",
-                 *(f"-e{field}" for field in fields), *options, env=os.environ | home)
+    with tempfile.TemporaryDirectory(dir="/tmp") as public:
+        script, copy = shutil.copy(DISSECTOR, public), shutil.copy(capture, public)
+        for path in (public, script, copy):
+            os.chmod(path, 0o755)
+        # An empty configuration, or an installed copy of the dissector would clash with this one.
+        home = dict.fromkeys(("WIRESHARK_CONFIG_DIR", "WIRESHARK_PLUGIN_DIR", "HOME"),
+                             f"{public}/absent")
+        result = run(*as_ordinary_user(), "tshark", "-n", "-X", f"lua_script:{script}", "-r", copy,
+                     "-T", "json", *(f"-e{field}" for field in fields), *options,
+                     env=os.environ | home)
     assert "Lua" not in result.stderr
     decoded = [{field.removeprefix("scar."): values
                 for field, values in packet["_source"]["layers"].items()}

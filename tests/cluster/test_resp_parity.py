@@ -73,8 +73,9 @@ def test_scans_match_the_same_keys(ports):
     b"SCAN x\nSCAN 0 COUNT 0\nSCAN 0 COUNT x\nSCAN 0 MATCH\nSCAN 0 A b\nDBSIZE 1\nQUIT\n",
     b"*1\r\n$-5\r\n",
     b"MULTI\r\nPING\r\nQUIT\r\n",
+    b"AUTH a b\nQUIT\n",  # first, since Redis 8.0 omits this error after a reply that is unsent
     b"CLIENT GETNAME\nCLIENT SETNAME 'a b'\nCLIENT SETNAME ab\nCLIENT GETNAME\nCLIENT ID 1\n"
-    b"RESET\nCLIENT GETNAME\nHELLO 4\nHELLO x\nHELLO 2 AUTH\nAUTH x\nAUTH default x\nAUTH a b\n"
+    b"RESET\nCLIENT GETNAME\nHELLO 4\nHELLO x\nHELLO 2 AUTH\nAUTH x\nAUTH default x\n"
     b"CONFIG GET save\nCONFIG GET nothing\nCONFIG GET\nFCALL f\nQUIT\n",
 ])
 def test_streams_that_end_the_connection(ports, stream):
