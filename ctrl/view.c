@@ -80,8 +80,9 @@ bool view_decode(struct view *view, const uint8_t *entry, size_t size)
         view->log_ids[node] = get_u64(&reader);
     }
     view->partition_count = get_u16(&reader);
-    if (view->partition_count == 0 || view->partition_count > VIEW_PARTITIONS_MAX ||
-        (view->members & ~view->roster.voters) ||
+    /* Raft may take a snapshot before the first view. */
+    if ((view->partition_count == 0 && view->id != 0) ||
+        view->partition_count > VIEW_PARTITIONS_MAX || (view->members & ~view->roster.voters) ||
         (view->roster.voters & ~view->roster.leaving) == 0)
         return false;
     for (unsigned p = 0; p < view->partition_count; p++) {

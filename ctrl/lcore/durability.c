@@ -68,7 +68,9 @@ static void tell_leader(struct worker *worker)
 {
     struct durability *durability = &worker->durability;
 
-    if (worker->barrier.phase == BARRIER_STOPPED || durability->synced <= durability->told)
+    /* An lcore that has failed may have lost a link, and its tally would leave that member out. */
+    if (worker->barrier.phase == BARRIER_STOPPED || worker->engine.failed ||
+        durability->synced <= durability->told)
         return;
     assert(durability->synced < worker->store.epoch);
     if (worker_leader(worker) == worker->engine.self) {

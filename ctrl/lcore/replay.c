@@ -6,6 +6,9 @@
 
 #define BATCH LOOKUPS_MAX
 
+/* The rows of a table that is placed everywhere cannot be deleted. */
+#define REMEDY "delete its rows, or export the other tables to a new cluster"
+
 struct logged_row {
     struct key key;
     struct image image;
@@ -153,12 +156,12 @@ bool replay_finish(struct worker *worker)
         if (name != NULL)
             shared_fatal(worker->shared,
                          "workloads = off would leave out table \"%s\", which holds rows: start "
-                         "every node with workloads = on, and empty the benchmarks' tables first",
+                         "every node with workloads = on, then " REMEDY,
                          name);
         else
             shared_fatal(worker->shared,
                          "the log holds rows of a table that is no longer configured, or that had "
-                         "another placement: put it back as it was, and empty it first");
+                         "another placement: put it back as it was, then " REMEDY);
         return false;
     }
     return true;

@@ -221,6 +221,14 @@ static void restore(struct sim *sim, struct raft_peer *peer, size_t limit)
     peer->applied = count;
 }
 
+/* Raft's own entries can bring on a snapshot before any view is agreed. */
+static void restore_nothing(struct machine *machine)
+{
+    uint8_t snapshot[NODE_ENTRY_MAX];
+
+    builds_deliver(machine, snapshot, node_snapshot(machine->node, snapshot), true);
+}
+
 /* What a node finds on its own disk may be far behind the cluster. */
 void raft_start(struct sim *sim, unsigned node)
 {
@@ -230,6 +238,8 @@ void raft_start(struct sim *sim, unsigned node)
     peer->applied = 0;
     if (stored > 0 && draw_percent(&sim->world, 40))
         restore(sim, peer, stored);
+    else if (draw_percent(&sim->world, 10))
+        restore_nothing(&sim->machines[node]);
     peer->known = draw_between(&sim->world, peer->applied, stored);
 }
 

@@ -1,6 +1,8 @@
 /* The hazards of docs/architecture.md, each as the shortest history that shows it. */
 #include <stdio.h>
 
+#include "ctrl/disk_queue.h"
+#include "dataplane/rpc/state.h"
 #include "tests/unit/rig.h"
 #include "txn/replica.h"
 
@@ -460,6 +462,28 @@ static void hazard_12_a_full_backup_keeps_room_for_a_record(void **state)
     assert_false(backup->engine.failed);
 }
 
+/* The link is lost in the same turn in which the leader's own disk reports. */
+static void hazard_15_a_member_whose_link_is_lost_still_counts(void **state)
+{
+    static struct disk_queue queue;
+    struct worker *leader;
+    uint64_t acknowledged;
+
+    (void)state;
+    rig_config(2, 2);
+    rig_start();
+    leader = rig_worker(0);
+    acknowledged = leader->engine.terms.acknowledged;
+    store_commit(&leader->store, leader->store.epoch + 1);
+    leader->durability.queue = &queue;
+    leader->durability.noted = acknowledged;
+    leader->durability.synced = acknowledged + 1;
+    leader->durability.peers_synced[1] = acknowledged;
+    rpc_link_fail(leader->engine.peers[1].link, RPC_CLOSED_MEMORY);
+    durability_poll(leader);
+    assert_int_equal(leader->engine.terms.acknowledged, acknowledged);
+}
+
 int main(void)
 {
 #define TEST(name) cmocka_unit_test_teardown(name, rig_teardown)
@@ -488,6 +512,7 @@ int main(void)
         TEST(a_read_waits_while_its_server_is_short_of_buffers),
         TEST(a_snapshot_read_is_answered_at_once_and_only_under_a_lease),
         TEST(a_snapshot_read_waits_between_prepared_and_the_decision),
+        TEST(hazard_15_a_member_whose_link_is_lost_still_counts),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
