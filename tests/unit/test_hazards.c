@@ -2,7 +2,6 @@
 #include <stdio.h>
 
 #include "ctrl/disk_queue.h"
-#include "dataplane/rpc/state.h"
 #include "tests/unit/rig.h"
 #include "txn/replica.h"
 
@@ -479,7 +478,9 @@ static void hazard_15_a_member_whose_link_is_lost_still_counts(void **state)
     leader->durability.noted = acknowledged;
     leader->durability.synced = acknowledged + 1;
     leader->durability.peers_synced[1] = acknowledged;
-    rpc_link_fail(leader->engine.peers[1].link, RPC_CLOSED_MEMORY);
+    rpc_close(leader->engine.peers[1].link);
+    peers_detach(&leader->engine, 1);
+    engine_fail(&leader->engine);
     durability_poll(leader);
     assert_int_equal(leader->engine.terms.acknowledged, acknowledged);
 }
