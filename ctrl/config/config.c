@@ -13,7 +13,7 @@
 
 #define FILE_SIZE_MAX (1 << 20)
 
-void parser_fail(struct parser *parser, unsigned line, const char *format, ...)
+void parser_fail(struct config_parser *parser, unsigned line, const char *format, ...)
 {
     char cause[sizeof(parser->failure->text)];
     va_list arguments;
@@ -66,7 +66,7 @@ static const struct setting *find_similar(const struct setting *settings, const 
     return NULL;
 }
 
-static bool refuse_key(struct parser *parser, const char *key)
+static bool refuse_key(struct config_parser *parser, const char *key)
 {
     const struct setting *similar = NULL;
     const char *home = NULL;
@@ -113,7 +113,7 @@ static char *bare_value(char *text)
     return text_trim(text);
 }
 
-static bool read_setting(struct parser *parser, const char *key, char *text)
+static bool read_setting(struct config_parser *parser, const char *key, char *text)
 {
     struct section *section = parser->current;
     const struct setting *setting = section != NULL ? find_setting(section->settings, key) : NULL;
@@ -147,7 +147,7 @@ static int on_pair(void *parser, const char *section, const char *key, const cha
     return read_setting(parser, key, text);
 }
 
-static bool open_section(struct parser *parser, struct section *section,
+static bool open_section(struct config_parser *parser, struct section *section,
                          const struct setting *settings, void *fields, const char *title)
 {
     if (section->settings != NULL)
@@ -164,7 +164,7 @@ static bool open_section(struct parser *parser, struct section *section,
     return true;
 }
 
-static bool open_member(struct parser *parser, const char *title, const char *number_text)
+static bool open_member(struct config_parser *parser, const char *title, const char *number_text)
 {
     unsigned number = (unsigned)strtonum(number_text, 1, WIRE_NODES_MAX, NULL);
 
@@ -175,7 +175,7 @@ static bool open_member(struct parser *parser, const char *title, const char *nu
                         &parser->config->members[number - 1], title);
 }
 
-static bool open_table(struct parser *parser, const char *title, const char *name)
+static bool open_table(struct config_parser *parser, const char *title, const char *name)
 {
     static const struct setting rule = {.max = WIRE_NAME_MAX};
     struct config *config = parser->config;
@@ -197,7 +197,7 @@ static bool open_table(struct parser *parser, const char *title, const char *nam
 }
 
 /* Headings do not go to inih, which cuts long ones short and hides those with no keys. */
-static bool read_heading(struct parser *parser, char *line)
+static bool read_heading(struct config_parser *parser, char *line)
 {
     char *end = strchr(line, ']');
     char argument[CONFIG_LINE_MAX + 1];
@@ -224,7 +224,7 @@ static bool read_heading(struct parser *parser, char *line)
                    title);
 }
 
-static bool read_line(struct parser *parser, char *line)
+static bool read_line(struct config_parser *parser, char *line)
 {
     if (is_comment_or_blank(line))
         return true;
@@ -236,7 +236,7 @@ static bool read_line(struct parser *parser, char *line)
     return ini_parse_string(line, on_pair, parser) == 0;
 }
 
-static bool read_text(struct parser *parser, struct text_reader *text)
+static bool read_text(struct config_parser *parser, struct text_reader *text)
 {
     ini_max_line = CONFIG_LINE_MAX + 3;
     ini_allow_inline_comments = false; /* it would find them between quotes too */
@@ -253,7 +253,7 @@ static bool read_text(struct parser *parser, struct text_reader *text)
 bool config_parse(struct config *config, const char *path, const void *bytes, size_t size,
                   struct failure *failure)
 {
-    struct parser parser = {.config = config, .failure = failure};
+    struct config_parser parser = {.config = config, .failure = failure};
     struct text_reader text = text_reader_of_bytes(bytes, size, TEXT_PLAIN);
 
     memset(config, 0, sizeof(*config));

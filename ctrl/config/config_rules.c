@@ -9,12 +9,12 @@
 
 #define REPLICAS_DEFAULT 3U
 
-static unsigned line_of(const struct parser *parser, const char *key)
+static unsigned line_of(const struct config_parser *parser, const char *key)
 {
     return section_line_of(&parser->scar, key);
 }
 
-static bool check_required(struct parser *parser, const struct section *section)
+static bool check_required(struct config_parser *parser, const struct section *section)
 {
     for (const struct setting *setting = section->settings; setting->key != NULL; setting++) {
         if (setting->example != NULL && section_line_of(section, setting->key) == 0)
@@ -25,12 +25,12 @@ static bool check_required(struct parser *parser, const struct section *section)
 }
 
 /* Nodes come and go, so their numbers may have gaps. */
-static bool is_listed(const struct parser *parser, unsigned node)
+static bool is_listed(const struct config_parser *parser, unsigned node)
 {
     return parser->members[node].settings != NULL;
 }
 
-static bool count_members(struct parser *parser)
+static bool count_members(struct config_parser *parser)
 {
     struct config *config = parser->config;
     unsigned count = WIRE_NODES_MAX;
@@ -61,7 +61,7 @@ static bool is_on_link(const struct config *config, uint32_t ip)
            0;
 }
 
-static bool check_address(struct parser *parser, unsigned node)
+static bool check_address(struct config_parser *parser, unsigned node)
 {
     const struct config *config = parser->config;
     struct address address = config->members[node].address;
@@ -78,7 +78,7 @@ static bool check_address(struct parser *parser, unsigned node)
     return true;
 }
 
-static bool check_distinct(struct parser *parser, unsigned node)
+static bool check_distinct(struct config_parser *parser, unsigned node)
 {
     const struct config_member *members = parser->config->members;
     const struct section *section = &parser->members[node];
@@ -95,7 +95,7 @@ static bool check_distinct(struct parser *parser, unsigned node)
     return true;
 }
 
-static bool check_network(struct parser *parser)
+static bool check_network(struct config_parser *parser)
 {
     struct config *config = parser->config;
 
@@ -113,7 +113,7 @@ static bool check_network(struct parser *parser)
     return true;
 }
 
-static bool settle_placement(struct parser *parser)
+static bool settle_placement(struct config_parser *parser)
 {
     struct node_config *node = &parser->config->node;
     unsigned listed = parser->config->listed;
@@ -144,7 +144,7 @@ static bool settle_placement(struct parser *parser)
     return true;
 }
 
-static bool share_out(struct parser *parser, const char *key, uint64_t total, uint64_t least,
+static bool share_out(struct config_parser *parser, const char *key, uint64_t total, uint64_t least,
                       size_t *share)
 {
     unsigned lcores = parser->config->node.lcores;
@@ -160,7 +160,7 @@ static bool share_out(struct parser *parser, const char *key, uint64_t total, ui
     return true;
 }
 
-static bool settle_memory(struct parser *parser)
+static bool settle_memory(struct config_parser *parser)
 {
     struct config *config = parser->config;
 
@@ -170,7 +170,7 @@ static bool settle_memory(struct parser *parser)
     return share_out(parser, "memory", config->memory, NODE_STORE_MIN, &config->node.store_size);
 }
 
-static bool settle_disk(struct parser *parser)
+static bool settle_disk(struct config_parser *parser)
 {
     struct config *config = parser->config;
     char resolved[PATH_MAX];
@@ -185,7 +185,7 @@ static bool settle_disk(struct parser *parser)
     return true;
 }
 
-static bool settle_key(struct parser *parser)
+static bool settle_key(struct config_parser *parser)
 {
     struct config *config = parser->config;
     char resolved[PATH_MAX];
@@ -206,7 +206,7 @@ static bool settle_key(struct parser *parser)
     return true;
 }
 
-static bool check_tables(struct parser *parser)
+static bool check_tables(struct config_parser *parser)
 {
     for (unsigned i = 0; i < parser->config->table_count; i++) {
         const struct section *section = &parser->tables[i];
@@ -222,7 +222,7 @@ static bool check_tables(struct parser *parser)
     return true;
 }
 
-bool config_apply_rules(struct parser *parser)
+bool config_apply_rules(struct config_parser *parser)
 {
     if (parser->scar.settings == NULL)
         return FAIL_AT(parser, 0, "there is no section [scar]");

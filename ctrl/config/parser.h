@@ -11,7 +11,7 @@ struct section {
     unsigned lines[SETTINGS_MAX]; /* where each setting was given, or 0 */
 };
 
-struct parser {
+struct config_parser {
     struct config *config;
     struct failure *failure;
     unsigned line;
@@ -22,7 +22,7 @@ struct parser {
 };
 
 /* Records the cause, after the file's name and the line unless that is 0. */
-__attribute__((format(printf, 3, 4))) void parser_fail(struct parser *parser, unsigned line,
+__attribute__((format(printf, 3, 4))) void parser_fail(struct config_parser *parser, unsigned line,
                                                        const char *format, ...);
 #define FAIL_AT(...) (parser_fail(__VA_ARGS__), false)
 
@@ -30,4 +30,4 @@ __attribute__((format(printf, 3, 4))) void parser_fail(struct parser *parser, un
 unsigned section_line_of(const struct section *section, const char *key);
 
 /* Checks the settings against each other, and derives what follows from them. */
-bool config_apply_rules(struct parser *parser);
+bool config_apply_rules(struct config_parser *parser);

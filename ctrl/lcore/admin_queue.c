@@ -24,7 +24,7 @@ void admin_queue_submit(struct worker *worker, struct client *client,
 {
     struct engine *engine = &worker->engine;
     struct client_handle handle = client_handle(engine, client);
-    struct admin_request *request = NULL;
+    struct queued_request *request = NULL;
 
     if (!is_allowed(client, header->kind)) {
         worker->counters.refused_denied++;
@@ -45,14 +45,14 @@ void admin_queue_submit(struct worker *worker, struct client *client,
         client_put_off(engine, handle, header->tag);
         return;
     }
-    *request = (struct admin_request){.client = handle, .header = *header, .size = body->left};
+    *request = (struct queued_request){.client = handle, .header = *header, .size = body->left};
     put_bytes(request->body, body->at, body->left);
     STAILQ_INSERT_TAIL(&worker->admin_queue.queue, request, queue);
     worker->admin_queue.count++;
     client->admin_requests++;
 }
 
-static void run(struct worker *worker, const struct admin_request *request)
+static void run(struct worker *worker, const struct queued_request *request)
 {
     struct client *client = client_find(&worker->engine, request->client);
     struct reader body = reader_of(request->body, request->size);
@@ -71,7 +71,7 @@ uint64_t admin_queue_poll(struct worker *worker)
     struct admin_queue *admin_queue = &worker->admin_queue;
 
     for (unsigned i = 0; i < REQUESTS_PER_TURN && !STAILQ_EMPTY(&admin_queue->queue); i++) {
-        struct admin_request *request = STAILQ_FIRST(&admin_queue->queue);
+        struct queued_request *request = STAILQ_FIRST(&admin_queue->queue);
 
         STAILQ_REMOVE_HEAD(&admin_queue->queue, queue);
         admin_queue->count--;

@@ -8,8 +8,8 @@
 
 struct worker;
 
-struct admin_request {
-    STAILQ_ENTRY(admin_request) queue;
+struct queued_request {
+    STAILQ_ENTRY(queued_request) queue;
     struct client_handle client;
     struct wire_request header;
     size_t size;
@@ -17,7 +17,7 @@ struct admin_request {
 };
 
 struct admin_queue {
-    STAILQ_HEAD(, admin_request) queue;
+    STAILQ_HEAD(, queued_request) queue;
     unsigned count;
 };
 

@@ -6,14 +6,14 @@ void arp_init(struct arp *arp, const struct arp_host *host)
     arp->host = *host;
 }
 
-static struct neighbour *set_of(struct arp *arp, uint32_t ip)
+static struct arp_neighbour *set_of(struct arp *arp, uint32_t ip)
 {
     return arp->sets[(ip * 0x9e3779b1U) >> (32 - ARP_SET_BITS)];
 }
 
-static struct neighbour *find(struct arp *arp, uint32_t ip)
+static struct arp_neighbour *find(struct arp *arp, uint32_t ip)
 {
-    struct neighbour *set = set_of(arp, ip);
+    struct arp_neighbour *set = set_of(arp, ip);
 
     for (unsigned way = 0; way < ARP_WAYS; way++) {
         if (set[way].ip == ip)
@@ -23,21 +23,21 @@ static struct neighbour *find(struct arp *arp, uint32_t ip)
 }
 
 /* A new entry takes the place of the one that we sent to longest ago. */
-static struct neighbour *find_or_add(struct arp *arp, uint32_t ip, uint64_t now_ns)
+static struct arp_neighbour *find_or_add(struct arp *arp, uint32_t ip, uint64_t now_ns)
 {
-    struct neighbour *entry = find(arp, ip);
+    struct arp_neighbour *entry = find(arp, ip);
 
     if (entry != NULL)
         return entry;
 
-    struct neighbour *set = set_of(arp, ip);
+    struct arp_neighbour *set = set_of(arp, ip);
 
     entry = &set[0];
     for (unsigned way = 1; way < ARP_WAYS; way++) {
         if (set[way].used_ns < entry->used_ns)
             entry = &set[way];
     }
-    *entry = (struct neighbour){.ip = ip, .used_ns = now_ns};
+    *entry = (struct arp_neighbour){.ip = ip, .used_ns = now_ns};
     return entry;
 }
 
@@ -83,7 +83,7 @@ static void hold(struct arp *arp, uint32_t ip, void *frame, uint64_t now_ns)
 
 void arp_send(struct arp *arp, uint32_t ip, void *frame, uint64_t now_ns)
 {
-    struct neighbour *entry = find_or_add(arp, ip, now_ns);
+    struct arp_neighbour *entry = find_or_add(arp, ip, now_ns);
 
     entry->used_ns = now_ns;
     if (entry->resolved)
@@ -96,7 +96,7 @@ void arp_send(struct arp *arp, uint32_t ip, void *frame, uint64_t now_ns)
     }
 }
 
-static void release(struct arp *arp, const struct neighbour *entry, uint64_t now_ns)
+static void release(struct arp *arp, const struct arp_neighbour *entry, uint64_t now_ns)
 {
     for (unsigned i = 0; i < arp->held_count;) {
         if (arp->held[i].ip != entry->ip)
@@ -108,7 +108,7 @@ static void release(struct arp *arp, const struct neighbour *entry, uint64_t now
     }
 }
 
-static void resolve(struct arp *arp, struct neighbour *entry, struct mac mac, uint64_t now_ns)
+static void resolve(struct arp *arp, struct arp_neighbour *entry, struct mac mac, uint64_t now_ns)
 {
     entry->mac = mac;
     entry->ask_at_ns = now_ns + ARP_FRESH_NS;
@@ -126,7 +126,7 @@ void arp_learn(struct arp *arp, uint32_t ip, struct mac mac, uint64_t now_ns)
 
 void arp_update(struct arp *arp, uint32_t ip, struct mac mac, uint64_t now_ns)
 {
-    struct neighbour *entry = ip_is_unicast(ip) ? find(arp, ip) : NULL;
+    struct arp_neighbour *entry = ip_is_unicast(ip) ? find(arp, ip) : NULL;
 
     if (entry != NULL)
         resolve(arp, entry, mac, now_ns);

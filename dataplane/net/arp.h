@@ -25,7 +25,7 @@ struct arp_host {
     void (*drop)(void *context, void *frame);
 };
 
-struct neighbour {
+struct arp_neighbour {
     uint32_t ip; /* 0 if the entry is free */
     struct mac mac;
     bool resolved;
@@ -43,7 +43,7 @@ struct arp {
     struct arp_host host;
     unsigned held_count;
     struct held_frame held[ARP_HELD_MAX]; /* oldest first */
-    struct neighbour sets[1 << ARP_SET_BITS][ARP_WAYS];
+    struct arp_neighbour sets[1 << ARP_SET_BITS][ARP_WAYS];
 };
 
 void arp_init(struct arp *arp, const struct arp_host *host);

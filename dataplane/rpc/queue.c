@@ -9,9 +9,9 @@ void rpc_pool_init(struct pool *pool, unsigned packet_size)
     pool->payload_max = packet_size - PACKET_OVERHEAD;
 }
 
-static struct segment *pool_pop(struct pool *pool)
+static struct rpc_segment *pool_pop(struct pool *pool)
 {
-    struct segment *segment = TAILQ_FIRST(&pool->free);
+    struct rpc_segment *segment = TAILQ_FIRST(&pool->free);
 
     TAILQ_REMOVE(&pool->free, segment, entry);
     pool->free_count--;
@@ -24,10 +24,10 @@ void rpc_pool_destroy(struct rpc *rpc, struct pool *pool)
         rpc_release(rpc, pool_pop(pool));
 }
 
-struct segment *rpc_segment_take(struct rpc_link *link, enum packet_type type)
+struct rpc_segment *rpc_segment_take(struct rpc_link *link, enum packet_type type)
 {
     struct pool *pool = link->pool;
-    struct segment *segment;
+    struct rpc_segment *segment;
 
     if (pool->free_count > 0)
         segment = pool_pop(pool);
@@ -35,12 +35,12 @@ struct segment *rpc_segment_take(struct rpc_link *link, enum packet_type type)
         segment = rpc_allocate(link->rpc, sizeof(*segment) + pool->payload_max);
     if (segment == NULL)
         return NULL;
-    *segment = (struct segment){.payload = (uint8_t *)(segment + 1), .type = type};
+    *segment = (struct rpc_segment){.payload = (uint8_t *)(segment + 1), .type = type};
     rpc_quota_charge(link, sizeof(*segment) + pool->payload_max);
     return segment;
 }
 
-void rpc_segment_return(struct rpc_link *link, struct segment *segment)
+void rpc_segment_return(struct rpc_link *link, struct rpc_segment *segment)
 {
     struct pool *pool = link->pool;
 
@@ -68,7 +68,7 @@ static void close_segment(struct queue *queue)
     queue->room = 0;
 }
 
-static void append_segment(struct queue *queue, struct segment *segment)
+static void append_segment(struct queue *queue, struct rpc_segment *segment)
 {
     close_segment(queue);
     TAILQ_INSERT_TAIL(&queue->segments, segment, entry);
@@ -96,7 +96,7 @@ static inline uint8_t *append_message(struct queue *queue, size_t size)
 static uint8_t *reserve_segment(struct rpc_link *link, size_t size)
 {
     struct queue *queue = &link->queue;
-    struct segment *segment = rpc_segment_take(link, PACKET_BATCH);
+    struct rpc_segment *segment = rpc_segment_take(link, PACKET_BATCH);
 
     if (segment == NULL)
         return NULL;
@@ -112,7 +112,7 @@ static uint8_t *reserve_slices(struct rpc_link *link, size_t size)
     struct queue *queue = &link->queue;
     size_t total = PACKET_TOTAL_SIZE + size;
     size_t count = howmany(total, queue->payload_max);
-    struct segment *slices = rpc_allocate(link->rpc, count * sizeof(*slices) + total);
+    struct rpc_segment *slices = rpc_allocate(link->rpc, count * sizeof(*slices) + total);
     uint8_t *bytes;
 
     if (slices == NULL)
@@ -122,7 +122,7 @@ static uint8_t *reserve_slices(struct rpc_link *link, size_t size)
     for (size_t i = 0; i < count; i++) {
         size_t offset = i * queue->payload_max;
 
-        slices[i] = (struct segment){
+        slices[i] = (struct rpc_segment){
             .payload = bytes + offset,
             .block = i == count - 1 ? slices : NULL,
             .size = (uint16_t)MIN(total - offset, queue->payload_max),
@@ -158,9 +158,9 @@ size_t rpc_backlog(const struct rpc_link *link)
     return link->queue.bytes + open_bytes(&link->queue);
 }
 
-struct segment *rpc_queue_advance(struct queue *queue)
+struct rpc_segment *rpc_queue_advance(struct queue *queue)
 {
-    struct segment *segment = queue->unsent;
+    struct rpc_segment *segment = queue->unsent;
 
     queue->unsent = TAILQ_NEXT(segment, entry);
     if (queue->unsent == NULL)
@@ -169,7 +169,7 @@ struct segment *rpc_queue_advance(struct queue *queue)
 }
 
 /* The block ends with the bytes of its last slice. */
-static void release_block(struct rpc_link *link, const struct segment *last)
+static void release_block(struct rpc_link *link, const struct rpc_segment *last)
 {
     rpc_quota_refund(link, (size_t)(last->payload + last->size - (uint8_t *)last->block));
     rpc_release(link->rpc, last->block);
@@ -178,7 +178,7 @@ static void release_block(struct rpc_link *link, const struct segment *last)
 void rpc_queue_drop_first(struct rpc_link *link)
 {
     struct queue *queue = &link->queue;
-    struct segment *segment = TAILQ_FIRST(&queue->segments);
+    struct rpc_segment *segment = TAILQ_FIRST(&queue->segments);
 
     assert(segment != queue->unsent && queue->bytes >= segment->size);
     TAILQ_REMOVE(&queue->segments, segment, entry);

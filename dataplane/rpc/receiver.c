@@ -137,7 +137,7 @@ void rpc_receiver_resume(struct rpc_link *link)
     struct receiver *receiver = &link->receiver;
 
     while (link->state == LINK_OPEN && !receiver->paused) {
-        struct segment *segment = TAILQ_FIRST(&receiver->held);
+        struct rpc_segment *segment = TAILQ_FIRST(&receiver->held);
 
         assert(segment == NULL || segment->sequence >= receiver->expected);
         if (segment == NULL || segment->sequence != receiver->expected)
@@ -153,8 +153,8 @@ void rpc_receiver_resume(struct rpc_link *link)
 static void hold(struct rpc_link *link, const struct packet *packet)
 {
     struct segment_list *held = &link->receiver.held;
-    struct segment *before = TAILQ_LAST(held, segment_list);
-    struct segment *segment;
+    struct rpc_segment *before = TAILQ_LAST(held, segment_list);
+    struct rpc_segment *segment;
 
     assert(packet->sequence - link->receiver.expected < link->receiver.window);
     while (before != NULL && before->sequence > packet->sequence)
@@ -180,7 +180,7 @@ static void hold(struct rpc_link *link, const struct packet *packet)
 void rpc_receiver_take_data(struct rpc_link *link, const struct packet *packet)
 {
     struct receiver *receiver = &link->receiver;
-    const struct segment *first = TAILQ_FIRST(&receiver->held);
+    const struct rpc_segment *first = TAILQ_FIRST(&receiver->held);
     uint64_t now_ns = link->rpc->now_ns;
     bool its_turn = packet->sequence == receiver->expected && !receiver->paused &&
                     (first == NULL || first->sequence != packet->sequence);
@@ -247,7 +247,7 @@ static void send_ack(struct rpc_link *link)
 {
     uint8_t bits[PACKET_WINDOW_MAX / 8] = {0};
     struct packet packet = {.type = PACKET_ACK, .payload = bits};
-    const struct segment *segment;
+    const struct rpc_segment *segment;
 
     TAILQ_FOREACH (segment, &link->receiver.held, entry) {
         uint64_t index = segment->sequence - link->receiver.expected;
@@ -301,7 +301,7 @@ void rpc_receiver_clear(struct rpc_link *link)
 
     end_assembly(link);
     while (!TAILQ_EMPTY(held)) {
-        struct segment *segment = TAILQ_FIRST(held);
+        struct rpc_segment *segment = TAILQ_FIRST(held);
 
         TAILQ_REMOVE(held, segment, entry);
         rpc_segment_return(link, segment);

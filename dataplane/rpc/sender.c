@@ -11,7 +11,7 @@
 #define OVERTAKEN_MAX 3 /* a packet is lost once one this far behind it has arrived */
 #define CEILING_NS (16 * NS_PER_MS)
 
-static void set_state(struct sender *sender, struct segment *segment, enum segment_state state)
+static void set_state(struct sender *sender, struct rpc_segment *segment, enum segment_state state)
 {
     sender->in_flight -= segment->state == SEGMENT_IN_FLIGHT;
     sender->lost -= segment->state == SEGMENT_LOST;
@@ -21,7 +21,7 @@ static void set_state(struct sender *sender, struct segment *segment, enum segme
 }
 
 /* Returns 1 if this is news. */
-static unsigned mark_arrived(struct sender *sender, struct segment *segment)
+static unsigned mark_arrived(struct sender *sender, struct rpc_segment *segment)
 {
     if (segment->state == SEGMENT_HELD)
         return 0;
@@ -46,7 +46,7 @@ static unsigned take_cumulative(struct rpc_link *link, uint64_t ack)
 static unsigned take_selective(struct rpc_link *link, const struct packet *packet)
 {
     struct sender *sender = &link->sender;
-    struct segment *segment = TAILQ_FIRST(&link->queue.segments);
+    struct rpc_segment *segment = TAILQ_FIRST(&link->queue.segments);
     unsigned arrived = 0;
 
     for (size_t i = 0; i < 8 * packet->payload_size && segment != link->queue.unsent; i++) {
@@ -64,7 +64,7 @@ static void detect_losses(struct rpc_link *link, uint64_t echoed_ns)
 {
     struct sender *sender = &link->sender;
     uint64_t reordering_ns = rpc_path_reordering_ns(&link->path);
-    struct segment *segment = TAILQ_FIRST(&link->queue.segments);
+    struct rpc_segment *segment = TAILQ_FIRST(&link->queue.segments);
     bool congested = false;
 
     for (; segment != link->queue.unsent; segment = TAILQ_NEXT(segment, entry)) {
@@ -140,7 +140,7 @@ void rpc_sender_take_ack(struct rpc_link *link, const struct packet *packet)
 uint64_t rpc_sender_due_ns(const struct rpc_link *link)
 {
     const struct sender *sender = &link->sender;
-    const struct segment *first = TAILQ_FIRST(&link->queue.segments);
+    const struct rpc_segment *first = TAILQ_FIRST(&link->queue.segments);
     uint64_t ceiling_ns = CEILING_NS;
     uint64_t wait_ns;
 
@@ -203,7 +203,7 @@ void rpc_sender_wait(struct rpc_link *link)
     link->sender.waiting_since_ns = link->rpc->now_ns;
 }
 
-static void send_segment(struct rpc_link *link, struct segment *segment)
+static void send_segment(struct rpc_link *link, struct rpc_segment *segment)
 {
     struct sender *sender = &link->sender;
     struct packet packet = {
@@ -225,7 +225,7 @@ static void send_segment(struct rpc_link *link, struct segment *segment)
 
 static void send_next(struct rpc_link *link)
 {
-    struct segment *segment = rpc_queue_advance(&link->queue);
+    struct rpc_segment *segment = rpc_queue_advance(&link->queue);
 
     segment->sequence = link->sender.next++;
     send_segment(link, segment);
@@ -237,7 +237,7 @@ static void send_next(struct rpc_link *link)
  */
 static void probe(struct rpc_link *link)
 {
-    struct segment *first = TAILQ_FIRST(&link->queue.segments);
+    struct rpc_segment *first = TAILQ_FIRST(&link->queue.segments);
 
     if (first == link->queue.unsent)
         send_next(link);
@@ -248,7 +248,7 @@ static void probe(struct rpc_link *link)
 static void resend_lost(struct rpc_link *link)
 {
     struct sender *sender = &link->sender;
-    struct segment *segment = TAILQ_FIRST(&link->queue.segments);
+    struct rpc_segment *segment = TAILQ_FIRST(&link->queue.segments);
 
     while (sender->lost > 0 && sender->in_flight < link->path.window) {
         assert(segment != link->queue.unsent);
@@ -261,7 +261,7 @@ static void resend_lost(struct rpc_link *link)
 static bool counts_are_right(const struct rpc_link *link)
 {
     const struct sender *sender = &link->sender;
-    const struct segment *segment = TAILQ_FIRST(&link->queue.segments);
+    const struct rpc_segment *segment = TAILQ_FIRST(&link->queue.segments);
     unsigned counts[SEGMENT_HELD + 1] = {0};
     uint64_t sequence = sender->acknowledged;
 

@@ -30,8 +30,8 @@ enum segment_state {
 };
 
 /* The payload of one data packet, on its way out or held for delivery. */
-struct segment {
-    TAILQ_ENTRY(segment) entry;
+struct rpc_segment {
+    TAILQ_ENTRY(rpc_segment) entry;
     uint8_t *payload;
     void *block; /* in the last slice of a message: the memory of all its slices */
     uint64_t sequence;
@@ -42,7 +42,7 @@ struct segment {
     bool resent;
 };
 
-TAILQ_HEAD(segment_list, segment);
+TAILQ_HEAD(segment_list, rpc_segment);
 
 /* Segments that are each followed by room for the payload of a packet. */
 struct pool {
@@ -56,8 +56,8 @@ struct queue {
     uint8_t *at; /* in the last segment, while it takes more messages; else NULL */
     size_t room;
     struct segment_list segments;
-    struct segment *unsent; /* the first that has never been sent */
-    size_t bytes;           /* but for those of a segment that is still open */
+    struct rpc_segment *unsent; /* the first that has never been sent */
+    size_t bytes;               /* but for those of a segment that is still open */
     unsigned payload_max;
 };
 
@@ -300,9 +300,10 @@ void rpc_timer_set(struct rpc_link *link, uint64_t due_ns); /* RPC_NEVER cancels
 /* queue.c */
 void rpc_pool_init(struct pool *pool, unsigned packet_size);
 void rpc_pool_destroy(struct rpc *rpc, struct pool *pool);
-struct segment *rpc_segment_take(struct rpc_link *link, enum packet_type type);
-void rpc_segment_return(struct rpc_link *link, struct segment *segment);
-struct segment *rpc_queue_advance(struct queue *queue); /* yields `unsent`, closed to additions */
+struct rpc_segment *rpc_segment_take(struct rpc_link *link, enum packet_type type);
+void rpc_segment_return(struct rpc_link *link, struct rpc_segment *segment);
+struct rpc_segment *
+rpc_queue_advance(struct queue *queue); /* yields `unsent`, closed to additions */
 void rpc_queue_drop_first(struct rpc_link *link);
 void rpc_queue_clear(struct rpc_link *link);
 
