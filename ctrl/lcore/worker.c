@@ -75,6 +75,15 @@ static bool take_control(struct worker *worker, unsigned from, const struct rpc_
     return type <= DURABILITY_ACKNOWLEDGED && durability_receive(worker, from, type, &reader);
 }
 
+static bool take_ops(struct worker *worker, unsigned from, const struct rpc_message *messages,
+                     unsigned count)
+{
+    if (!plausible(barrier_allows(worker, messages, count)))
+        return false;
+    engine_receive(&worker->engine, from, messages, count);
+    return true;
+}
+
 static void take_from_peer(struct worker *worker, unsigned from, const struct rpc_message *messages,
                            unsigned count)
 {
@@ -85,14 +94,10 @@ static void take_from_peer(struct worker *worker, unsigned from, const struct rp
 
         while (i + run < count && messages[i + run].data[0] < OP_EPOCH)
             run++;
-        if (run > 0 && !plausible(barrier_allows(worker, messages + i, run))) {
+        if (run > 0 ? !take_ops(worker, from, messages + i, run)
+                    : !take_control(worker, from, &messages[i]))
             engine_refuse_peer(engine);
-        } else if (run > 0) {
-            engine_receive(engine, from, messages + i, run);
-            i += run;
-        } else if (!take_control(worker, from, &messages[i++])) {
-            engine_refuse_peer(engine);
-        }
+        i += run > 0 ? run : 1;
     }
 }
 
