@@ -46,7 +46,7 @@ void consensus_stop(struct consensus *consensus);
 /* Call before the loop blocks. Returns whether the node has news for node_control_poll(). */
 bool consensus_settle(struct consensus *consensus);
 
-/* Whether Raft has stopped, as it does when it cannot write its vote or read an entry. */
+/* Whether Raft has stopped, as it does when it cannot write its files or read an entry. */
 bool consensus_failed(struct consensus *consensus, struct failure *failure);
 
 bool consensus_has_leader(struct consensus *consensus);

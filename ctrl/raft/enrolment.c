@@ -1,6 +1,10 @@
 #include "ctrl/raft/enrolment.h"
 
+#include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "base/log.h"
 #include "base/units.h"
@@ -177,6 +181,24 @@ enum enrolment_step enrolment_poll(struct enrolment *enrolment, struct failure *
     return ENROLMENT_GO_ON;
 }
 
+/*
+ * A learner has promised nothing. The recovered log may lack what it has learnt, and that may end
+ * where an earlier node of its number was the only voter.
+ */
+static bool forget_log(const struct raft_home *home, struct failure *failure)
+{
+    DIR *files = opendir(home->path);
+    int error = 0;
+
+    if (files == NULL)
+        return FAIL(failure, "cannot open %s: %s", home->path, strerror(errno));
+    for (const struct dirent *file = readdir(files); file != NULL; file = readdir(files))
+        if (unlinkat(dirfd(files), file->d_name, 0) != 0 && errno != EISDIR)
+            error = errno;
+    closedir(files);
+    return error == 0 || FAIL(failure, "cannot empty %s: %s", home->path, strerror(error));
+}
+
 /* It also ends the connections to the lost nodes, which may only be asleep. */
 bool enrolment_restart(struct enrolment *enrolment, struct failure *failure)
 {
@@ -187,6 +209,8 @@ bool enrolment_restart(struct enrolment *enrolment, struct failure *failure)
         origin = CONSENSUS_RECOVER;
     }
     consensus_stop(&enrolment->consensus);
+    if (origin == CONSENSUS_LEARN && !forget_log(enrolment->home, failure))
+        return false;
     enrolment->home->recovery = enrolment->next;
     enrolment->recovering = false;
     enrolment->forced = 0;

@@ -31,11 +31,19 @@ bool libraft_decode_change(const struct raft_entry *entry, struct raft_configura
 int libraft_load(struct raft_guard *guard, struct raft_snapshot *snapshot);
 int libraft_note_snapshot(struct raft_guard *guard, const struct raft_snapshot *snapshot);
 
+/* The error of a write that the I/O has told nobody of, or 0. */
+int libraft_unreported_error(const struct raft_guard *guard);
+
+/* End requests once libraft is closed. `received` is what it puts, if that is the leader's. */
+void libraft_cancel_put(struct raft_io_snapshot_put *put, const struct raft_snapshot *received);
+void libraft_cancel_get(struct raft_io_snapshot_get *get);
+
 /* Amends a message on its way out, and returns whether it may go. */
 bool libraft_amend(struct raft_guard *guard, struct raft_message *message);
 
 /* What raft_io.send returns for a message that does not go. */
-int libraft_lose(struct raft_io_send *request, raft_io_send_cb sent);
+int libraft_lose(const struct raft_message *message, struct raft_io_send *request,
+                 raft_io_send_cb sent);
 
 /* These call guard->receive and guard->tick. */
 void libraft_receive(struct raft_guard *guard, struct raft_message *message);

@@ -12,6 +12,8 @@
  * 5. Its leader ignores a follower whose log has shrunk, as after a restore of old files. We
  *    forget what that follower had acknowledged.
  * 6. Its follower may answer a leader that it no longer knows, at a null address. We drop that.
+ * 7. Its follower frees entries twice if its answer to them cannot be sent. We tell it that the
+ *    answer went.
  */
 #include <stdlib.h>
 #include <sys/param.h>
@@ -115,6 +117,26 @@ int libraft_load(struct raft_guard *guard, struct raft_snapshot *snapshot)
     return snapshot != NULL ? libraft_note_snapshot(guard, snapshot) : 0;
 }
 
+int libraft_unreported_error(const struct raft_guard *guard)
+{
+    (void)guard;
+    return 0;
+}
+
+/* It frees all of the leader's snapshot but the list of its buffers. */
+void libraft_cancel_put(struct raft_io_snapshot_put *put, const struct raft_snapshot *received)
+{
+    struct raft_buffer *buffers = received != NULL ? received->bufs : NULL;
+
+    put->cb(put, RAFT_CANCELED);
+    raft_free(buffers);
+}
+
+void libraft_cancel_get(struct raft_io_snapshot_get *get)
+{
+    get->cb(get, NULL, RAFT_CANCELED);
+}
+
 /* A leader's is always right, and a candidate's must not change under its tally. */
 static void restore_configuration(struct raft_guard *guard)
 {
@@ -151,11 +173,13 @@ bool libraft_amend(struct raft_guard *guard, struct raft_message *message)
            (message->type != MESSAGE_APPEND || guard_has_barrier(guard));
 }
 
-int libraft_lose(struct raft_io_send *request, raft_io_send_cb sent)
+int libraft_lose(const struct raft_message *message, struct raft_io_send *request,
+                 raft_io_send_cb sent)
 {
-    (void)request;
-    (void)sent;
-    return RAFT_NOCONNECTION;
+    if (message->type != MESSAGE_APPEND_RESULT)
+        return RAFT_NOCONNECTION;
+    sent(request, RAFT_NOCONNECTION);
+    return 0;
 }
 
 static void note_match(struct libraft_state *state, raft_term term, raft_index index)
@@ -169,10 +193,8 @@ static void expect_entries(struct raft_guard *guard, const struct raft_append_en
     raft_index previous = append->prev_log_index;
 
     raft_of(guard)->configuration_uncommitted_index = 0; /* so that it rolls nothing back */
-    if (previous >= guard->log.snapshot_index &&
-        raft_outline_term(&guard->log, previous) != append->prev_log_term)
-        return;
-    note_match(guard->version, append->term, previous + append->n_entries);
+    if (raft_outline_term(&guard->log, previous) == append->prev_log_term)
+        note_match(guard->version, append->term, previous + append->n_entries);
 }
 
 static bool barrier_is_stored(const struct raft_guard *guard)

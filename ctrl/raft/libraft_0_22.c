@@ -19,6 +19,9 @@
  * 8. It trusts the index that a snapshot gives for its configuration, which 0.15 may get wrong.
  *    We use the snapshot's own.
  * 9. It passes over a snapshot that it cannot read, to an older one. We refuse to start.
+ * 10. Its I/O reports no failure to write entries, and crashes when it tries again 5 s later. We
+ *    see the message that it leaves, and halt.
+ * 11. It frees what it never allocated on hearing that a snapshot was not read. We never tell it.
  */
 #include <dirent.h>
 #include <errno.h>
@@ -121,6 +124,24 @@ int libraft_load(struct raft_guard *guard, struct raft_snapshot *snapshot)
     return check_is_latest(guard, snapshot);
 }
 
+/* The guard clears the message after loading, and from then on only a failure sets it. */
+int libraft_unreported_error(const struct raft_guard *guard)
+{
+    return guard->io.errmsg[0] != '\0' ? RAFT_IOERR : 0;
+}
+
+void libraft_cancel_put(struct raft_io_snapshot_put *put, const struct raft_snapshot *received)
+{
+    (void)received;
+    put->cb(put, RAFT_CANCELED);
+}
+
+/* Its request is never freed, in a node that is about to exit. */
+void libraft_cancel_get(struct raft_io_snapshot_get *get)
+{
+    (void)get;
+}
+
 static bool amend_snapshot(const struct raft_guard *guard, struct raft_message *message)
 {
     const struct raft_server *server =
@@ -145,8 +166,10 @@ bool libraft_amend(struct raft_guard *guard, struct raft_message *message)
     return message->type != MESSAGE_SNAPSHOT || amend_snapshot(guard, message);
 }
 
-int libraft_lose(struct raft_io_send *request, raft_io_send_cb sent)
+int libraft_lose(const struct raft_message *message, struct raft_io_send *request,
+                 raft_io_send_cb sent)
 {
+    (void)message;
     sent(request, RAFT_NOCONNECTION);
     return 0;
 }

@@ -12,7 +12,8 @@ endif
 raft_needs = [base_dep, libraft_dep, dependency('libuv')]
 consensus_lib = static_library('consensus',
   'consensus.c', 'enrolment.c', 'envelope.c', 'libraft_@0@.c'.format(libraft_series),
-  'raft_greeting.c', 'raft_guard.c', 'raft_guard_disk.c', 'raft_outline.c', 'raft_proof.c',
-  'raft_servers.c', 'raft_transport.c', 'raft_tunnel.c', 'voters.c',
+  'raft_greeting.c', 'raft_guard.c', 'raft_guard_disk.c', 'raft_guard_requests.c',
+  'raft_outline.c', 'raft_proof.c', 'raft_servers.c', 'raft_transport.c', 'raft_tunnel.c',
+  'voters.c',
   dependencies: [raft_needs, bsd_dep, sodium_dep, xxhash_dep])
 consensus_dep = declare_dependency(link_with: consensus_lib, dependencies: raft_needs)

@@ -96,7 +96,7 @@ static int guarded_send(struct raft_io *io, struct raft_io_send *request,
         answer->term = MAX(answer->term, guard->term);
     if (guard->halted || guard->closed != NULL || copy.server_id == guard->id ||
         !libraft_amend(guard, &copy) || guard->inner.send(io, request, &copy, sent) != 0)
-        return libraft_lose(request, sent);
+        return libraft_lose(&copy, request, sent);
     return 0;
 }
 
@@ -167,17 +167,34 @@ static bool is_sole_voter(const struct raft_guard *guard)
     return raft_is_sole_voter(&raft_of(guard)->configuration, guard->id);
 }
 
+/*
+ * Every leader from our term on has our snapshot's last entry. Its answer makes this one go on from
+ * there, so the entries after it come again.
+ */
+static void skip_to_snapshot(const struct raft_guard *guard, struct raft_message *message)
+{
+    struct raft_append_entries *append = &message->append_entries;
+
+    guard_discard(message);
+    append->entries = NULL;
+    append->n_entries = 0;
+    append->prev_log_index = guard->log.snapshot_index;
+    append->prev_log_term = guard->log.snapshot_term;
+}
+
 static void guarded_receive(struct raft_io *io, struct raft_message *message)
 {
     struct raft_guard *guard = (struct raft_guard *)io;
     struct raft_append_entries *append = &message->append_entries;
 
+    if (message->type == MESSAGE_APPEND && append->prev_log_index < guard->log.snapshot_index)
+        skip_to_snapshot(guard, message);
     if (message->type == MESSAGE_APPEND)
         append->leader_commit =
             MIN(append->leader_commit, append->prev_log_index + append->n_entries);
     if (message->type == MESSAGE_APPEND && append->term >= guard->term)
         guard->heard_ms = io->time(io);
-    if (guard->halted ||
+    if (guard->halted || (message->type == MESSAGE_SNAPSHOT && guard_is_storing_snapshot(guard)) ||
         (message->type == MESSAGE_TIMEOUT_NOW && (guard->learning || is_sole_voter(guard))))
         guard_discard(message);
     else if (message->type == MESSAGE_VOTE)
@@ -238,6 +255,7 @@ static void guarded_close(struct raft_io *io, raft_io_close_cb closed)
 
 void raft_guard_finish(struct raft_guard *guard)
 {
+    guard_requests_finish(guard);
     guard->closed(&guard->io);
     guard_disk_finish(guard);
     libraft_close(guard);
@@ -251,6 +269,7 @@ void raft_guard_install(struct raft_guard *guard)
     guard->io.send = guarded_send;
     guard->io.close = guarded_close;
     guard_disk_install(guard);
+    guard_requests_install(guard);
 }
 
 static void append_barrier(struct raft_guard *guard)
@@ -282,6 +301,7 @@ void raft_guard_settle(struct raft_guard *guard)
 {
     struct raft *raft = raft_of(guard);
 
+    guard_halt_on_error(guard, libraft_unreported_error(guard));
     if (guard->halted)
         return;
     guard->settled_index = raft_last_applied(raft);

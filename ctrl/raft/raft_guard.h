@@ -25,11 +25,23 @@
  *    last term (0.22), in which a lost leader may have written another entry at that index. We
  *    write it in a new term, and read one of term 1 as if it were written so.
  * 11. When it cannot store its term or vote it may go on (0.15) or abort (0.22). We halt it.
+ * 12. When it cannot store entries or a snapshot, or read one for a follower, it goes on or
+ *    crashes. Its leader (0.15) writes other entries at the index and term of those that it has
+ *    sent. We halt it, write no more, and keep the failure from it.
+ * 13. It takes the leader's snapshot while it stores its own, and then applies entries that are
+ *    not committed (0.22), or drops it after we have counted it as matched (0.15). We drop it
+ *    first, and the leader sends it again.
+ * 14. Its follower takes entries that its snapshot covers for new ones, or refuses them. They are
+ *    committed, so we make the message a heartbeat that follows the snapshot.
+ * 15. A sole voter leads as soon as it starts, even one that has only the start of a log to tell
+ *    it so. We refuse to start a learner on such a log.
  *
  * Of struct raft, code for all versions reads `configuration` and `last_stored`, which libraft
  * documents and has no calls for, and writes nothing.
  */
 #pragma once
+
+#include <sys/queue.h>
 
 #include "base/failure.h"
 #include "ctrl/raft/raft_outline.h"
@@ -54,11 +66,13 @@ struct raft_guard {
     void (*inspect)(void *context, const struct raft_stored *stored); /* may halt the start */
     void *context;
 
-    /* raft_guard_disk.c's: what libraft has asked to store. */
+    /* raft_guard_disk.c's and raft_guard_requests.c's: what libraft has asked to store. */
     raft_term term;
     raft_id vote;
     raft_term begun_term; /* the last that we began, for this server to lead */
     struct raft_outline log;
+    raft_index stored_snapshot_index; /* behind the log's while a snapshot is written */
+    TAILQ_HEAD(, disk_request) requests;
     struct raft_entry recovery;
     struct raft_io_append recovery_write;
 
@@ -84,7 +98,7 @@ void raft_guard_install(struct raft_guard *guard);
 /* Call before the loop blocks, and from no callback of libraft's. */
 void raft_guard_settle(struct raft_guard *guard);
 
-/* From now on libraft hears nothing, says nothing and takes no snapshot. The first cause stays. */
+/* From now on libraft hears nothing, says nothing and writes nothing. The first cause stays. */
 void raft_guard_halt(struct raft_guard *guard, const struct failure *cause);
 
 /* Completes raft_close(). Call once the loop has run dry. */

@@ -1,4 +1,4 @@
-/* The guard's part in what libraft reads from its directory and writes to it. */
+/* The guard's part in what libraft loads from its directory, and in its term and vote. */
 #include <sys/param.h>
 
 #include "ctrl/raft/libraft.h"
@@ -7,7 +7,7 @@
 
 #define FOUNDING_TERM 1 /* in which nobody leads */
 
-static void halt_on_error(struct raft_guard *guard, int error)
+void guard_halt_on_error(struct raft_guard *guard, int error)
 {
     struct failure cause;
 
@@ -28,7 +28,7 @@ static int guarded_set_term(struct raft_io *io, raft_term term)
     guard->term = term;
     guard->vote = 0;
     if (!guard->halted)
-        halt_on_error(guard, guard->inner.set_term(io, term));
+        guard_halt_on_error(guard, guard->inner.set_term(io, term));
     return 0;
 }
 
@@ -40,35 +40,8 @@ static int guarded_set_vote(struct raft_io *io, raft_id vote)
         return 0;
     guard->vote = vote;
     if (!guard->halted)
-        halt_on_error(guard, guard->inner.set_vote(io, vote));
+        guard_halt_on_error(guard, guard->inner.set_vote(io, vote));
     return 0;
-}
-
-/* libraft's log in memory has the entries already, in place of any that they conflict with. */
-static int guarded_append(struct raft_io *io, struct raft_io_append *request,
-                          const struct raft_entry entries[], unsigned count,
-                          raft_io_append_cb stored)
-{
-    struct raft_guard *guard = (struct raft_guard *)io;
-    raft_index first = raft_last_index(raft_of(guard)) + 1 - count;
-    int error = raft_outline_append(&guard->log, first, entries, count)
-                    ? guard->inner.append(io, request, entries, count, stored)
-                    : RAFT_NOMEM;
-
-    halt_on_error(guard, error);
-    return error;
-}
-
-/* No entries trail a snapshot that the leader has sent. */
-static int guarded_snapshot_put(struct raft_io *io, unsigned trailing,
-                                struct raft_io_snapshot_put *request,
-                                const struct raft_snapshot *snapshot, raft_io_snapshot_put_cb put)
-{
-    struct raft_guard *guard = (struct raft_guard *)io;
-    int error = libraft_note_snapshot(guard, snapshot);
-
-    raft_outline_snapshot(&guard->log, snapshot, trailing == 0);
-    return error != 0 ? error : guard->inner.snapshot_put(io, trailing, request, snapshot, put);
 }
 
 static void discard_stored(struct raft_stored *stored)
@@ -107,7 +80,7 @@ static int add_recovery(struct raft_guard *guard, struct raft_stored *stored)
 
 static void on_recovery_stored(struct raft_io_append *request, int status)
 {
-    halt_on_error(request->data, status);
+    guard_halt_on_error(request->data, status);
 }
 
 int guard_disk_start(struct raft_guard *guard)
@@ -154,7 +127,7 @@ static void date_recoveries(const struct raft_guard *guard, struct raft_stored *
 
 static void choose_term(struct raft_guard *guard, const struct raft_stored *stored)
 {
-    /* A node that halted on storing a term may still have stored entries of it. */
+    /* metadata1 and metadata2 may be older than the entries. */
     if (stored->count != 0)
         guarded_set_term(&guard->io, MAX(guard->term, stored->entries[stored->count - 1].term));
     if (!starts_as_sole_voter(guard, stored))
@@ -170,6 +143,12 @@ static int accept_stored(struct raft_guard *guard, struct raft_stored *stored)
         snprintf(guard->io.errmsg, sizeof(guard->io.errmsg), "metadata1 and metadata2 are lost");
         return RAFT_CORRUPT;
     }
+    /* libraft would make it the leader at once. */
+    if (guard->learning && starts_as_sole_voter(guard, stored)) {
+        snprintf(guard->io.errmsg, sizeof(guard->io.errmsg),
+                 "this node has yet to learn the log, and its part names it as the only voter");
+        return RAFT_CORRUPT;
+    }
     if (guard->inspect != NULL)
         guard->inspect(guard->context, stored);
 
@@ -183,6 +162,7 @@ static int accept_stored(struct raft_guard *guard, struct raft_stored *stored)
     date_recoveries(guard, stored);
     if (stored->snapshot != NULL)
         raft_outline_snapshot(&guard->log, stored->snapshot, true);
+    guard->stored_snapshot_index = guard->log.snapshot_index;
     if (!raft_outline_append(&guard->log, stored->first, stored->entries, stored->count))
         return RAFT_NOMEM;
     return guard->halted ? RAFT_IOERR : 0;
@@ -217,8 +197,6 @@ void guard_disk_install(struct raft_guard *guard)
     guard->io.load = guarded_load;
     guard->io.set_term = guarded_set_term;
     guard->io.set_vote = guarded_set_vote;
-    guard->io.append = guarded_append;
-    guard->io.snapshot_put = guarded_snapshot_put;
 }
 
 void guard_disk_finish(struct raft_guard *guard)

@@ -28,10 +28,18 @@ void guard_discard(struct raft_message *message);
 /* Makes libraft a follower in the next term, with its vote cast for itself. */
 void guard_begin_term(struct raft_guard *guard);
 
-/* Takes over the methods of `io` that read and write the directory. */
+/* Halts for an error of libraft's I/O, unless it is 0. */
+void guard_halt_on_error(struct raft_guard *guard, int error);
+
+/* Take over the methods of `io` that read and write the directory. */
 void guard_disk_install(struct raft_guard *guard);
+void guard_requests_install(struct raft_guard *guard);
+
+bool guard_is_storing_snapshot(const struct raft_guard *guard);
 
 /* Call when the I/O has started. */
 int guard_disk_start(struct raft_guard *guard);
 
+/* Call before, and after, libraft hears that its I/O has closed. */
+void guard_requests_finish(struct raft_guard *guard);
 void guard_disk_finish(struct raft_guard *guard);

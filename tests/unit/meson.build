@@ -26,11 +26,13 @@ test('log_lines', executable('test_log_lines', 'test_log_lines.c',
   dependencies: [host_dep, cli_dep, thread_dep, cmocka_dep]))
 test('raft_tunnel', executable('test_raft_tunnel', 'test_raft_tunnel.c',
   dependencies: [host_dep, cmocka_dep]))
+test('raft_enrolment', executable('test_raft_enrolment', 'test_raft_enrolment.c', 'raft_world.c',
+  dependencies: [host_dep, cmocka_dep]))
 test('heartbeat_filter', executable('test_heartbeat_filter', 'test_heartbeat_filter.c',
   dependencies: [node_dep, cmocka_dep]))
 test('version', executable('test_version', 'test_version.c',
   dependencies: [node_dep, workloads_dep, cmocka_dep]))
-foreach name : ['raft_guard', 'raft_version']
+foreach name : ['raft_disk', 'raft_guard', 'raft_snapshot', 'raft_version']
   test(name, executable('test_' + name, 'test_@0@.c'.format(name), 'raft_world.c',
     dependencies: [consensus_dep, cmocka_dep]))
 endforeach

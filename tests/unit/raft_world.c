@@ -1,5 +1,6 @@
 #include "tests/unit/raft_world.h"
 
+#include <ftw.h>
 #include <string.h>
 
 struct world world;
@@ -70,6 +71,8 @@ static int io_append(struct raft_io *io, struct raft_io_append *request,
                      const struct raft_entry *entries, unsigned count, raft_io_append_cb stored)
 {
     (void)io;
+    if (world.disk.refusal != 0)
+        return world.disk.refusal;
     request->cb = stored;
     world.appends[world.append_count++] = request;
     world.disk.appended = entries[count - 1];
@@ -79,7 +82,7 @@ static int io_append(struct raft_io *io, struct raft_io_append *request,
 static int io_truncate(struct raft_io *io, raft_index index)
 {
     (void)io, (void)index;
-    return 0;
+    return world.disk.refusal;
 }
 
 static int io_snapshot_put(struct raft_io *io, unsigned trailing,
@@ -87,6 +90,8 @@ static int io_snapshot_put(struct raft_io *io, unsigned trailing,
                            const struct raft_snapshot *snapshot, raft_io_snapshot_put_cb put)
 {
     (void)io, (void)trailing;
+    if (world.disk.refusal != 0)
+        return world.disk.refusal;
     request->cb = put;
     world.put = request;
     world.snapshot_voters = raft_voter_mask(&snapshot->configuration);
@@ -98,6 +103,8 @@ static int io_snapshot_get(struct raft_io *io, struct raft_io_snapshot_get *requ
                            raft_io_snapshot_get_cb got)
 {
     (void)io;
+    if (world.disk.refusal != 0)
+        return world.disk.refusal;
     request->cb = got;
     world.get = request;
     return 0;
@@ -186,9 +193,10 @@ static void on_closed(struct raft *raft)
 int world_tear_down(void **state)
 {
     (void)state;
+    raft_close(&world.raft, on_closed);
+    world.disk.status = RAFT_CANCELED;
     finish_appends();
     finish_snapshot();
-    raft_close(&world.raft, on_closed);
     assert_int_equal(world.closes, 0);
     raft_guard_finish(&world.guard);
     assert_int_equal(world.closes, 1);
@@ -253,7 +261,7 @@ void start(void)
 void finish_appends(void)
 {
     for (unsigned i = 0; i < world.append_count; i++)
-        world.appends[i]->cb(world.appends[i], 0);
+        world.appends[i]->cb(world.appends[i], world.disk.status);
     world.append_count = 0;
 }
 
@@ -263,7 +271,7 @@ void finish_snapshot(void)
 
     world.put = NULL;
     if (put != NULL)
-        put->cb(put, 0);
+        put->cb(put, world.disk.status);
 }
 
 void let_pass(raft_time ms)
@@ -295,6 +303,18 @@ void hear_refusal(raft_index rejected, raft_index last)
 void hear_acknowledgement(raft_index index)
 {
     hear_refusal(0, index);
+}
+
+void hear_snapshot(raft_term term, raft_index index)
+{
+    struct raft_message message = {
+        .type = MESSAGE_SNAPSHOT,
+        .install_snapshot = {.term = term, .last_index = index, .last_term = term, .conf_index = 1},
+    };
+
+    list_members(&message.install_snapshot.conf, RAFT_VOTER, 3);
+    message.install_snapshot.data = content();
+    hear(message);
 }
 
 void hear_entries(struct raft_append_entries append, struct raft_entry *entries, unsigned count)
@@ -345,4 +365,15 @@ void take_office(void)
 uint64_t voters(void)
 {
     return raft_voter_mask(&world.raft.configuration);
+}
+
+static int remove_file(const char *path, const struct stat *status, int type, struct FTW *walk)
+{
+    (void)status, (void)type, (void)walk;
+    return remove(path);
+}
+
+int remove_directory(const char *path)
+{
+    return nftw(path, remove_file, 1, FTW_DEPTH);
 }

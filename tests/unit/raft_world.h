@@ -32,6 +32,8 @@ extern struct world {
         raft_id vote;
         unsigned term_writes;
         bool broken; /* terms and votes cannot be written */
+        int refusal; /* of every other request, at once */
+        int status;  /* with which appends and snapshots end */
         struct raft_snapshot *snapshot;
         struct raft_entry log[WORLD_ENTRIES_MAX]; /* after the snapshot, at the start */
         size_t count;
@@ -74,6 +76,7 @@ void settle(void);
 void hear(struct raft_message message);
 void hear_acknowledgement(raft_index index);
 void hear_refusal(raft_index rejected, raft_index last);
+void hear_snapshot(raft_term term, raft_index index); /* whose last entry is of that term */
 void hear_entries(struct raft_append_entries append, struct raft_entry *entries, unsigned count);
 
 /* It leads in the entry's term, and sends it as the next after the old one. */
@@ -86,3 +89,6 @@ void win_election(void);
 void take_office(void);
 
 uint64_t voters(void);
+
+/* With its files, for the tests on libraft's own I/O. Returns 0 if it could. */
+int remove_directory(const char *path);

@@ -1,4 +1,7 @@
-/* The faults that ctrl/raft/raft_guard.h lists, on whichever libraft the system has. */
+/*
+ * The faults that ctrl/raft/raft_guard.h lists, on whichever libraft the system has. Those of a
+ * disk that fails are in test_raft_disk.c, and of a follower's snapshots in test_raft_snapshot.c.
+ */
 #include <string.h>
 
 #include "tests/unit/raft_world.h"
@@ -198,6 +201,17 @@ static void a_learner_neither_votes_nor_stands(void **state)
     assert_true(grants(ballot(2)));
 }
 
+static void a_learner_does_not_start_as_the_sole_voter(void **state)
+{
+    (void)state;
+    store(change(2, RAFT_VOTER, 1));
+    world.guard.learning = true;
+    assert_int_equal(raft_start(&world.raft), RAFT_CORRUPT);
+    assert_non_null(strstr(raft_errmsg(&world.raft), "only voter"));
+    assert_int_not_equal(raft_state(&world.raft), RAFT_LEADER);
+    assert_int_equal(world.disk.term_writes, 0);
+}
+
 static void assert_leads_alone(raft_term term)
 {
     settle();
@@ -316,6 +330,7 @@ int main(void)
         WORLD_TEST(such_a_server_votes_by_the_rules),
         WORLD_TEST(a_vote_is_never_erased_within_its_term),
         WORLD_TEST(a_learner_neither_votes_nor_stands),
+        WORLD_TEST(a_learner_does_not_start_as_the_sole_voter),
         WORLD_TEST(a_sole_voter_starts_in_a_new_term),
         WORLD_TEST(a_follower_that_becomes_the_sole_voter_leads_in_a_new_term),
         WORLD_TEST(a_removed_node_whose_number_is_taken_gets_no_answer),
