@@ -136,10 +136,19 @@ void libraft_cancel_put(struct raft_io_snapshot_put *put, const struct raft_snap
     put->cb(put, RAFT_CANCELED);
 }
 
-/* Its request is never freed, in a node that is about to exit. */
+/* It is given an empty snapshot, which it frees when the guard loses the message. */
 void libraft_cancel_get(struct raft_io_snapshot_get *get)
 {
-    (void)get;
+    struct raft_snapshot *empty = raft_malloc(sizeof(*empty));
+    struct raft_buffer *data = raft_calloc(1, sizeof(*data));
+
+    if (empty == NULL || data == NULL) {
+        raft_free(empty);
+        raft_free(data);
+        return;
+    }
+    *empty = (struct raft_snapshot){.index = UINT64_MAX, .bufs = data, .n_bufs = 1};
+    get->cb(get, empty, 0);
 }
 
 static bool amend_snapshot(const struct raft_guard *guard, struct raft_message *message)
