@@ -82,6 +82,21 @@ static void isolate(struct fault *fault)
     cut(fault, side, all_machines(sim) & ~side);
 }
 
+/* Only a planner that has itself missed the victim leaves it out at once. */
+static void cut_pair(struct fault *fault)
+{
+    struct sim *sim = fault->sim;
+
+    if (!fault->for_lease || sim->raft.leader == RAFT_NO_LEADER) {
+        cut(fault, BIT(fault->victim), BIT(fault_choose_node(sim)));
+        return;
+    }
+    fault->from = BIT(fault->victim);
+    fault->to = BIT(sim->raft.leader);
+    fault->both_ways = draw_percent(&sim->world, 50);
+    fault->damage.data_cut = true;
+}
+
 static void pause_machine(struct sim *sim, struct machine *machine, uint64_t until_ns)
 {
     /* Threads resume one by one, so an lcore can run before its control thread has any news. */
@@ -198,7 +213,7 @@ static void inflict(struct fault *fault, uint64_t until_ns)
         cut(fault, all_machines(sim) & (some | victim), all_machines(sim) & ~(some | victim));
         break;
     case FAULT_CUT_PAIR:
-        cut(fault, victim, BIT(fault_choose_node(sim)));
+        cut_pair(fault);
         break;
     case FAULT_CUT_CLIENTS:
         cut(fault, victim, CLIENT_HOSTS & (some | draw_u64(world)));

@@ -23,6 +23,8 @@ static uint64_t draw_duration_ns(struct fault *fault)
 
     if (fault->kind == FAULT_BLACKOUT)
         return draw_between(world, NS_PER_S, 2 * NS_PER_S);
+    if (fault->for_lease)
+        return draw_between(world, timeout_ns * 2, timeout_ns * 4);
     if (fault->kind == FAULT_QUICK_RESTART)
         return draw_scale(world, 100 * NS_PER_US, timeout_ns / 2);
     if (draw_percent(world, 25))
@@ -85,7 +87,10 @@ static bool plan_sequel(struct fault *fault)
     if (fault->kind != FAULT_CUT_PAIR)
         return false;
     /* One that loses a link, and the rest just before that is noticed, is evicted with a lease. */
-    arm_sequel(fault, silences, draw_between(&sim->world, timeout_ns / 2, timeout_ns));
+    fault->for_lease = draw_percent(&sim->world, 80);
+    arm_sequel(fault, silences,
+               fault->for_lease ? draw_between(&sim->world, timeout_ns / 5 * 4, timeout_ns / 8 * 7)
+                                : draw_between(&sim->world, timeout_ns / 2, timeout_ns));
     return true;
 }
 

@@ -32,6 +32,7 @@ struct fault {
     enum moment moment;
     unsigned victim;
     bool victim_only; /* the moment must be the victim's own */
+    bool for_lease;   /* a cut that is to evict its victim while that still holds a read lease */
     struct timer timer;
     /* The damage is to links from a host in `from` to one in `to`, and perhaps back. */
     uint64_t from;

@@ -1,4 +1,5 @@
 #include <inttypes.h>
+#include <sys/param.h>
 
 #include "tests/sim/ambush.h"
 #include "tests/sim/network.h"
@@ -177,6 +178,21 @@ static void lay_ambush(struct scenario *scenario, struct world *world)
     scenario->faults.weights[FAULT_CUT_PAIR] += 4;
 }
 
+/* A view must be agreed, and a write committed in it, within the lease of a node that it evicts. */
+static void favour_stale_reads(struct scenario *scenario, struct world *world)
+{
+    struct weather *weather = &scenario->weather;
+
+    scenario->node.options.snapshot_reads = true;
+    scenario->node.options.local_reads = true;
+    scenario->node.failure_timeout_ns = draw_between(world, 100 * NS_PER_MS, 120 * NS_PER_MS);
+    weather->latency_ns = MIN(weather->latency_ns, 200 * NS_PER_US);
+    weather->apply_ns = MIN(weather->apply_ns, NS_PER_MS);
+    weather->sync_ns = MIN(weather->sync_ns, NS_PER_MS);
+    scenario->faults.weights[FAULT_CUT_PAIR] += 60;
+    scenario->faults.concurrent_max = 1;
+}
+
 /* Moving replicas takes room, so a tight cluster keeps its members. */
 static void draw_membership(struct scenario *scenario, struct world *world)
 {
@@ -216,6 +232,9 @@ void scenario_draw(struct scenario *scenario, const struct scenario_choices *cho
     if (scenario->node.options.protocol == PROTOCOL_SCAR && scenario->node.replicas > 1 &&
         draw_percent(world, 12))
         lay_ambush(scenario, world);
+    else if (scenario->node.node_count >= 3 && scenario->node.replicas > 1 &&
+             draw_percent(world, 5))
+        favour_stale_reads(scenario, world);
     draw_memory(scenario, world);
     draw_membership(scenario, world);
     draw_key(&scenario->node.key, world);
