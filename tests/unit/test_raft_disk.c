@@ -1,8 +1,11 @@
 /* Raft halts when its disk fails, and closes without a crash: fault 12 of raft_guard.h. */
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "tests/unit/raft_world.h"
 
@@ -212,6 +215,9 @@ static void a_write_that_the_kernel_fails_halts_raft(void **state)
     struct rlimit limit;
     uv_loop_t loop;
 
+    /* libraft's I/O needs the kernel's asynchronous writes, which qemu-user lacks. */
+    if (syscall(SYS_io_setup, 0, NULL) != 0 && errno == ENOSYS)
+        skip();
     world_set_up(state);
     start();
     world_tear_down(state);
