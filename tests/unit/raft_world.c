@@ -1,7 +1,10 @@
 #include "tests/unit/raft_world.h"
 
+#include <errno.h>
 #include <ftw.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 struct world world;
 
@@ -376,4 +379,9 @@ static int remove_file(const char *path, const struct stat *status, int type, st
 int remove_directory(const char *path)
 {
     return nftw(path, remove_file, 1, FTW_DEPTH);
+}
+
+bool can_run_on_files(void)
+{
+    return syscall(SYS_io_setup, 0, NULL) == 0 || errno != ENOSYS;
 }

@@ -92,3 +92,6 @@ uint64_t voters(void);
 
 /* With its files, for the tests on libraft's own I/O. Returns 0 if it could. */
 int remove_directory(const char *path);
+
+/* libraft's own I/O needs the kernel's asynchronous writes, which qemu-user lacks. */
+bool can_run_on_files(void);

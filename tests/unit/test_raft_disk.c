@@ -1,11 +1,8 @@
 /* Raft halts when its disk fails, and closes without a crash: fault 12 of raft_guard.h. */
-#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #include "tests/unit/raft_world.h"
 
@@ -215,8 +212,7 @@ static void a_write_that_the_kernel_fails_halts_raft(void **state)
     struct rlimit limit;
     uv_loop_t loop;
 
-    /* libraft's I/O needs the kernel's asynchronous writes, which qemu-user lacks. */
-    if (syscall(SYS_io_setup, 0, NULL) != 0 && errno == ENOSYS)
+    if (!can_run_on_files())
         skip();
     world_set_up(state);
     start();

@@ -7,6 +7,8 @@
 #include "ctrl/raft/enrolment.h"
 #include "tests/unit/raft_world.h"
 
+#define EXIT_SKIPPED 77 /* as meson reads it */
+
 static struct config config;
 static struct raft_home home;
 static struct enrolment enrolment;
@@ -71,5 +73,7 @@ int main(void)
                                         tear_down),
     };
 
+    if (!can_run_on_files())
+        return EXIT_SKIPPED;
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
