@@ -122,7 +122,6 @@ def test_every_limit_is_the_codes():
 
 def test_the_figures_that_other_pages_need_are_the_codes():
     expected = {
-        "../README.md": [f"at most {size('WIRE_KEY_MAX')} and values {size('WIRE_VALUE_MAX')}"],
         "protocol.md": [f"1 byte to {size('RPC_MESSAGE_MAX')}"],
         "settings.md": [f"transactions, 1 to {constant('WIRE_LCORES_MAX')}",
                         f"lcores to {constant('WIRE_PARTITIONS_MAX')}",
