@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "base/nodes.h"
 #include "base/units.h"
 #include "client/core.h"
 
@@ -199,7 +200,7 @@ bool admin_partition_is_short(const struct wire_map *map, unsigned partition)
 
     if (partition >= map->partitions && replicas != map->members)
         return true;
-    return __builtin_popcountll(replicas) < map->replicas;
+    return count_nodes(replicas) < map->replicas;
 }
 
 /* A member that has restarted, and that the others have not yet missed, shows view 0. */

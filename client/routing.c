@@ -6,6 +6,7 @@
 #include <bsd/string.h>
 #include <stdio.h>
 
+#include "base/nodes.h"
 #include "client/core.h"
 
 static uint64_t bit_of(const struct channel *channel)
@@ -112,7 +113,7 @@ static unsigned choose_partition(struct routing *routing, const struct request *
 
 static unsigned nth_node(uint64_t nodes, unsigned n)
 {
-    for (n %= __builtin_popcountll(nodes); n > 0; n--)
+    for (n %= count_nodes(nodes); n > 0; n--)
         nodes &= nodes - 1;
     return __builtin_ctzll(nodes);
 }
@@ -287,7 +288,7 @@ static void ask_for_map(struct scar_client *client)
 {
     struct routing *routing = &client->routing;
 
-    for (unsigned i = 0; i < (unsigned)__builtin_popcountll(routing->nodes); i++) {
+    for (unsigned i = 0; i < count_nodes(routing->nodes); i++) {
         struct channel *channel =
             routing_channel(client, nth_node(routing->nodes, routing->next_node++), 0);
         bool owed;

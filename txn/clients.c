@@ -206,7 +206,7 @@ void client_submit(struct engine *engine, struct client *client, const struct wi
     const char *error = find_procedure(engine, header, body, &procedure);
 
     if (error != NULL) {
-        engine->counters.requests_malformed++;
+        engine_count_malformed(engine);
         client_answer(engine, handle, header->tag, WIRE_INVALID, error);
         return;
     }

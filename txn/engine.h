@@ -197,8 +197,7 @@ static inline size_t txn_replication_size(const struct txn *txn)
     size_t size = txn->now.bytes_written + (size_t)txn->now.writes * WRITE_OVERHEAD;
 
     if (txn->now.writes_everywhere)
-        return size *
-               (size_t)__builtin_popcountll(engine->terms.routes[engine->config.partitions].copies);
+        return size * count_nodes(engine->terms.routes[engine->config.partitions].copies);
     return size * engine->terms.fanout;
 }
 

@@ -26,7 +26,7 @@ static enum scar_next name_entries(struct txn *txn, struct reader reader)
 
     while (reader.left > 0 || reader.failed) {
         if (!wire_get_entry(&reader, &entry) || !is_allowed(txn, entry.operations)) {
-            txn->engine->counters.requests_malformed++;
+            engine_count_malformed(txn->engine);
             return txn_break(txn, WIRE_INVALID, "the request is malformed");
         }
 

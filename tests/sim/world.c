@@ -2,6 +2,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "base/nodes.h"
 #include "tests/sim/world.h"
 
 static bool sooner(const struct alarm *a, const struct alarm *b)
@@ -158,7 +159,7 @@ bool draw_permille(struct world *world, unsigned permille)
 
 unsigned draw_member(struct world *world, uint64_t mask)
 {
-    for (uint64_t skip = draw_below(world, __builtin_popcountll(mask)); skip > 0; skip--)
+    for (uint64_t skip = draw_below(world, count_nodes(mask)); skip > 0; skip--)
         mask &= mask - 1;
     return __builtin_ctzll(mask);
 }
